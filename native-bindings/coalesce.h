@@ -1,0 +1,31 @@
+// Joins consecutive TCP or UDP packets of a flow into super-packets. Packets join only if their checksums
+// are right and their headers are what cutting the result again would give.
+#pragma once
+
+#include <linux/virtio_net.h>
+
+#include "batch.h"
+
+// The longest IP and transport header of packets that can join: IPv6, and TCP with full options.
+enum { MAX_RUN_HEADER_BYTES = 100 };
+
+// Deliveries that are written as one packet.
+struct run {
+  int first, last, count;
+  int protocol, transport, header_bytes;
+  int segment_bytes, payload_bytes;
+  bool open;  // may take another packet
+};
+
+struct coalescer {
+  int run_count;
+  struct run runs[MAX_DESCRIPTORS];  // in the order to write them
+  int16_t next[MAX_DESCRIPTORS];     // each delivery's successor in its run
+};
+
+// Sorts `count` deliveries into runs, but for those that leave the arena, which get an error.
+void coalesce(struct coalescer *coalescer, struct batch *batch, int count, int offloads);
+
+// Writes the headers of a run of several packets.
+void run_header(const struct run *run, const struct batch *batch, struct virtio_net_hdr *vnet,
+                uint8_t *header);

@@ -1,0 +1,99 @@
+// Batched reads and writes of a TUN queue that carries virtio-net headers.
+#include "tun.h"
+
+#include <errno.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include "batch.h"
+#include "bytes.h"
+#include "checksum.h"
+#include "coalesce.h"
+
+enum { CACHE_LINE_BYTES = 64 };
+
+// Takes over the work that the kernel left to its "device", but for segmenting. A header that makes no
+// sense gives a super-packet with no protocol, which nothing will cut or send.
+static void accept_offloads(struct packet *packet, uint8_t *bytes, const struct virtio_net_hdr *vnet) {
+  int type = vnet->gso_type & ~VIRTIO_NET_HDR_GSO_ECN;
+  bool partial = vnet->flags & VIRTIO_NET_HDR_F_NEEDS_CSUM;
+  int field = vnet->csum_start + vnet->csum_offset;
+  if (type == VIRTIO_NET_HDR_GSO_NONE && !partial) return;
+
+  if (!partial || field + 2 > packet->length) {
+    packet->segment_bytes = MAX_PACKET_BYTES;
+  } else if (type == VIRTIO_NET_HDR_GSO_NONE) {
+    uint32_t sum = checksum_add(0, bytes + vnet->csum_start, packet->length - vnet->csum_start);
+    store16(bytes + field, checksum_field(sum, vnet->csum_offset == UDP_CHECKSUM));
+  } else {
+    packet->segment_bytes = vnet->gso_size > 0 ? vnet->gso_size : MAX_PACKET_BYTES;
+    packet->transport = vnet->csum_start;
+    if (type == VIRTIO_NET_HDR_GSO_TCPV4 || type == VIRTIO_NET_HDR_GSO_TCPV6) packet->protocol = IPPROTO_TCP;
+    if (type == VIRTIO_NET_HDR_GSO_UDP_L4) packet->protocol = IPPROTO_UDP;
+  }
+}
+
+int tun_read(struct batch *batch, int fd, int max_packets, int bytes) {
+  if (!in_arena(batch, 0, bytes) || max_packets > MAX_DESCRIPTORS) return -EFAULT;
+  struct virtio_net_hdr vnet;
+  int count = 0;
+  // Packets lie end to end, so that a batch of small ones stays in the cache.
+  for (int start = HEADROOM_BYTES; count < max_packets && start <= bytes - MAX_PACKET_BYTES;) {
+    uint8_t *packet = batch->arena + start;
+    ssize_t got = read(fd, packet - sizeof vnet, sizeof vnet + MAX_PACKET_BYTES);
+    if (got < 0 && errno != EAGAIN && count == 0) return -errno;
+    if (got < (ssize_t)sizeof vnet) break;
+
+    memcpy(&vnet, packet - sizeof vnet, sizeof vnet);
+    struct packet *descriptor = &batch->incoming[count++].packet;
+    *descriptor = (struct packet){.start = start, .length = (int32_t)(got - sizeof vnet)};
+    accept_offloads(descriptor, packet, &vnet);
+    start += HEADROOM_BYTES + ((descriptor->length + CACHE_LINE_BYTES - 1) & -CACHE_LINE_BYTES);
+  }
+  return count;
+}
+
+static void write_single(struct batch *batch, struct delivery *delivery) {
+  struct virtio_net_hdr vnet = {0};
+  struct iovec parts[] = {{&vnet, sizeof vnet}, {batch->arena + delivery->start, delivery->length}};
+  if (writev(delivery->fd, parts, 2) < 0) delivery->error = errno;
+}
+
+static bool write_joined(struct batch *batch, const struct coalescer *coalescer, const struct run *run) {
+  struct {
+    struct virtio_net_hdr vnet;
+    uint8_t header[MAX_RUN_HEADER_BYTES];
+  } front;
+  run_header(run, batch, &front.vnet, front.header);
+
+  struct iovec parts[1 + MAX_SEGMENTS] = {{&front, sizeof front.vnet + run->header_bytes}};
+  for (int i = run->first, part = 1;; i = coalescer->next[i], part++) {
+    const struct delivery *delivery = &batch->deliveries[i];
+    parts[part].iov_base = batch->arena + delivery->start + run->header_bytes;
+    parts[part].iov_len = delivery->length - run->header_bytes;
+    if (i == run->last) break;
+  }
+  return writev(batch->deliveries[run->first].fd, parts, 1 + run->count) >= 0;
+}
+
+int tun_write(struct batch *batch, int count, int offloads) {
+  if (count > MAX_DESCRIPTORS) return -EFAULT;
+  struct coalescer coalescer;
+  coalesce(&coalescer, batch, count, offloads);
+
+  for (const struct run *run = coalescer.runs; run < coalescer.runs + coalescer.run_count; run++) {
+    if (run->count > 1 && write_joined(batch, &coalescer, run)) continue;
+    bool refused = run->count > 1 && errno == EINVAL;
+    for (int i = run->first;; i = coalescer.next[i]) {
+      write_single(batch, &batch->deliveries[i]);
+      if (i == run->last) break;
+    }
+    if (refused && batch->deliveries[run->first].error == 0) {
+      batch->report->refused |= run->protocol == IPPROTO_UDP ? OFFLOAD_USO : OFFLOAD_COALESCE;
+    }
+  }
+
+  int failures = 0;
+  for (int i = 0; i < count; i++) failures += batch->deliveries[i].error != 0;
+  return failures;
+}

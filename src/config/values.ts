@@ -1,0 +1,116 @@
+/**
+ * The kinds of value that configuration and topology files hold. Every scalar arrives as text (see
+ * yaml-file.ts), so each kind decides for itself what the text means.
+ */
+import { closest, distance } from "fastest-levenshtein";
+import { z } from "zod";
+import { Duration } from "../base/duration.js";
+import { Address } from "../net/address.js";
+import { parseCidr, Prefix } from "../net/prefix.js";
+
+/** What is wrong with a value, and the remedy. */
+export class Problem {
+  constructor(readonly message: string) {}
+}
+
+/** A value read from one piece of text. `expected` completes "expected …". */
+export function scalar<T>(expected: string, read: (text: string) => T | Problem | undefined): z.ZodType<T> {
+  const text = z.string({
+    error: ({ input }) => (input === undefined ? `is missing; give ${expected}` : `expected ${expected}`),
+  });
+  return text.transform((input, context) => {
+    const value = read(input.trim()) ?? new Problem(`expected ${expected}, not ${JSON.stringify(input)}`);
+    if (!(value instanceof Problem)) return value;
+    context.addIssue({ code: "custom", message: value.message });
+    return z.NEVER;
+  });
+}
+
+export function integer(min: number, max: number): z.ZodType<number> {
+  return scalar(`a whole number from ${min} to ${max}`, (text) => {
+    const value = /^(\d+|0x[\da-f]+)$/i.test(text) ? Number(text) : NaN;
+    return value >= min && value <= max ? value : undefined;
+  });
+}
+
+export function oneOf<const T extends string>(...choices: T[]): z.ZodType<T> {
+  return scalar(`one of ${choices.join(", ")}`, (text) => choices.find((c) => c === text.toLowerCase()));
+}
+
+export const flag = scalar("true or false", (text) =>
+  /^(true|yes|on)$/i.test(text) ? true : /^(false|no|off)$/i.test(text) ? false : undefined,
+);
+
+/** Safe in a file name, a log line and a command. */
+export const name = scalar("a name of up to 48 letters, digits, dots, dashes and underscores", (text) =>
+  /^\w[\w.-]{0,47}$/.test(text) ? text : undefined,
+);
+
+export const interfaceName = scalar("an interface name such as eth0", (text) =>
+  /^\w[\w.+-]{0,14}$/.test(text) ? text : undefined,
+);
+
+export const duration = scalar("a duration such as 50ms, 2s, 1m or 24h", (text) =>
+  /^[\d.]+$/.test(text)
+    ? new Problem(`${text} has no unit; write ${text}ms or ${text}s`)
+    : Duration.parse(text),
+);
+
+export const address = scalar("an IP address such as 192.0.2.10", (text) => {
+  const cidr = text.includes("/") ? parseCidr(text) : undefined;
+  return cidr ? new Problem(`takes no prefix length; write ${cidr.address}`) : Address.parse(text);
+});
+
+export const prefix = scalar("a prefix such as 10.1.0.0/24", (text) => {
+  const cidr = parseCidr(text);
+  if (!cidr) return undefined;
+  const network = new Prefix(cidr.address, cidr.length);
+  if (network.address.equals(cidr.address)) return network;
+  return new Problem(
+    `${text} has host bits set; write ${network}, or ${new Prefix(cidr.address)} for the host`,
+  );
+});
+
+/** A list, which may be left out or empty, or written as its only item. */
+export function list<T>(item: z.ZodType<T>): z.ZodType<T[]> {
+  const asList = (value: unknown): unknown => (value === "" ? [] : Array.isArray(value) ? value : [value]);
+  return z.preprocess(asList, z.array(item)).default(() => []);
+}
+
+type CamelCase<S> = S extends `${infer Head}-${infer Tail}` ? `${Head}${Capitalize<CamelCase<Tail>>}` : S;
+type Section<Shape extends z.ZodRawShape> = {
+  readonly [Key in keyof Shape as CamelCase<Key>]: z.output<Shape[Key]>;
+};
+
+/**
+ * A mapping with known keys, which come out in camel case.
+ * @param shorthand The key that bare text stands for: `192.0.2.10` for `{ address: 192.0.2.10 }`.
+ */
+export function section<Shape extends z.ZodRawShape>(
+  shape: Shape,
+  shorthand?: keyof Shape,
+): z.ZodType<Section<Shape>> {
+  const keys = Object.keys(shape);
+  const object = z.strictObject(shape, {
+    error: (issue) =>
+      issue.code === "unrecognized_keys"
+        ? issue.keys.map((key) => unknownKey(key, keys)).join("\n")
+        : `expected keys and values (${keys.join(", ")})`,
+  });
+  const expand = (value: unknown): unknown =>
+    value === "" ? {} : typeof value === "string" && shorthand ? { [shorthand]: value } : value;
+  return z.preprocess(expand, object).transform((value) => {
+    const entries = Object.entries(value).map(([key, item]) => [camelCase(key), item]);
+    return Object.fromEntries(entries) as Section<Shape>;
+  });
+}
+
+function camelCase(key: string): string {
+  return key.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
+}
+
+function unknownKey(key: string, known: string[]): string {
+  const nearest = closest(key.toLowerCase(), known);
+  const others = distance(key.toLowerCase(), nearest) > 3 ? ` The keys here are ${known.join(", ")}` : "";
+  return `unknown key; did you mean "${nearest}"?${others}`;
+}

@@ -1,0 +1,135 @@
+/** Reads a YAML file against a schema, and reports each problem with file, line, key and remedy. */
+import { isUtf8 } from "node:buffer";
+import { readFileSync } from "node:fs";
+import {
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  type Document,
+  type YAMLError,
+} from "yaml";
+import type { z } from "zod";
+import { codeOf, messageOf, UserError } from "../base/errors.js";
+
+export interface FileProblem {
+  readonly file: string;
+  readonly line?: number;
+  /** The path to the value, such as `mappings[0].prefix`. */
+  readonly key?: string;
+  readonly message: string;
+}
+
+const MAX_PROBLEMS_SHOWN = 20;
+
+export class InvalidFileError extends UserError {
+  constructor(readonly problems: readonly FileProblem[]) {
+    const lines = problems.slice(0, MAX_PROBLEMS_SHOWN).map(formatProblem);
+    if (problems.length > lines.length) lines.push(`and ${problems.length - lines.length} more`);
+    super(lines.join("\n"));
+  }
+}
+
+export function formatProblem({ file, line, key, message }: FileProblem): string {
+  return [line ? `${file}:${line}` : file, key, message].filter(Boolean).join(": ");
+}
+
+export function loadYaml<T>(file: string, schema: z.ZodType<T>): T {
+  return parseYaml(readText(file), file, schema);
+}
+
+/** @param file Names the text in messages. */
+export function parseYaml<T>(text: string, file: string, schema: z.ZodType<T>): T {
+  const lineCounter = new LineCounter();
+  const lineAt = (offset: number): number => Math.max(1, lineCounter.linePos(offset).line);
+  // The failsafe schema leaves scalars as text, so a name of 007 or a key of 1e3 is kept as written.
+  const document = parseDocument(text, { schema: "failsafe", merge: true, prettyErrors: false, lineCounter });
+  // Later syntax errors are mostly echoes of the first.
+  const error = document.errors.at(0);
+  if (error)
+    throw new InvalidFileError([{ file, line: lineAt(error.pos[0]), message: explain(error, text) }]);
+
+  let value: unknown;
+  try {
+    value = document.toJS() ?? {};
+  } catch (cause) {
+    throw new InvalidFileError([{ file, message: messageOf(cause) }]);
+  }
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+
+  const problems = result.error.issues.flatMap(splitByKey).map(({ path, message }) => ({
+    file,
+    line: lineAt(offsetOf(document, path)),
+    key: formatPath(path),
+    message,
+  }));
+  throw new InvalidFileError(problems.sort((a, b) => a.line - b.line));
+}
+
+/** Reads text as editors save it: UTF-8, UTF-16 or Latin-1, with any line ending. */
+function readText(file: string): string {
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(file);
+  } catch (error) {
+    const reasons: Record<string, string | undefined> = {
+      ENOENT: "no such file",
+      EACCES: "permission denied",
+      EISDIR: "is a directory, not a file",
+    };
+    throw new InvalidFileError([{ file, message: reasons[codeOf(error) ?? ""] ?? messageOf(error) }]);
+  }
+  return new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, "\n");
+}
+
+function encodingOf(bytes: Buffer): string {
+  // Without a byte-order mark, UTF-16 shows in the zero byte of its first character (YAML 1.2 §5.2).
+  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) return "utf-16be";
+  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) return "utf-16le";
+  return isUtf8(bytes) ? "utf-8" : "latin1";
+}
+
+function explain(error: YAMLError, text: string): string {
+  switch (error.code) {
+    case "TAB_AS_INDENT":
+      return "a tab is used as indentation; use spaces";
+    case "DUPLICATE_KEY":
+      return `${/^[^:\n]*/.exec(text.slice(error.pos[0]))?.[0] ?? "a key"}: is given twice; keep one`;
+    case "MULTIPLE_DOCS":
+      return "a second YAML document starts here; remove the --- line";
+    default:
+      return `not valid YAML: ${error.message}`;
+  }
+}
+
+/** One issue lists all the unknown keys of a mapping, with a line of message for each. */
+function splitByKey(issue: z.core.$ZodIssue): { path: PropertyKey[]; message: string }[] {
+  if (issue.code !== "unrecognized_keys") return [issue];
+  const messages = issue.message.split("\n");
+  return issue.keys.map((key, i) => ({ path: [...issue.path, key], message: messages[i] ?? issue.message }));
+}
+
+/** Where the deepest part of `path` that exists in the document starts. */
+function offsetOf(document: Document, path: readonly PropertyKey[]): number {
+  let node: unknown = document.contents;
+  let offset = 0;
+  for (const step of path) {
+    let marker: unknown;
+    if (isMap(node) && typeof step === "string") {
+      const pair = node.items.find(({ key }) => isScalar(key) && key.value === step);
+      [marker, node] = [pair?.key, pair?.value];
+    } else if (isSeq(node) && typeof step === "number") {
+      marker = node = node.items[step];
+    }
+    if (isNode(marker) && marker.range) offset = marker.range[0];
+  }
+  return offset;
+}
+
+function formatPath(path: readonly PropertyKey[]): string {
+  const steps = path.map((step) => (typeof step === "number" ? `[${step}]` : `.${String(step)}`));
+  return steps.join("").replace(/^\./, "");
+}
