@@ -16,6 +16,7 @@ const LAYERS = [
   "router",
   "management",
   "lab",
+  "bench",
   "cli",
 ];
 
@@ -40,7 +41,7 @@ export default defineConfig(
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: "error" } },
   { files: ["test/**/*.ts"], extends: [typescript.configs.recommended] },
   {
-    files: ["src/**/*.ts", "bench/**/*.ts"],
+    files: ["src/**/*.ts"],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { project: "tsconfig.check.json" } },
     rules: {
@@ -52,6 +53,7 @@ export default defineConfig(
       "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
       // Enums name the offsets and values of typed arrays, whose elements are plain numbers.
       "@typescript-eslint/no-unsafe-enum-comparison": "off",
+      "@typescript-eslint/prefer-literal-enum-member": "off",
     },
   },
   layering,

@@ -53,6 +53,7 @@ BATCH_CALL(call_write_tun, 2, tun_write(batch, arg[0], arg[1]))
 BATCH_CALL(call_send_udp, 2, udp_send(batch, arg[0], arg[1]))
 BATCH_CALL(call_copy_segment, 3, copy_segment(batch, arg[0], arg[1], arg[2]))
 BATCH_CALL(call_route_mtu, 1, route_mtu(batch, arg[0]))
+BATCH_CALL(call_unwatch, 2, ((void)batch, epoll_ctl(arg[0], EPOLL_CTL_DEL, arg[1], NULL) < 0 ? -errno : 0))
 
 static void release(void *data) {
   struct bound_batch *bound = data;
@@ -97,6 +98,7 @@ napi_value create_batch(napi_env env, napi_callback_info info) {
       METHOD("sendUdp", call_send_udp, bound),
       METHOD("copySegment", call_copy_segment, bound),
       METHOD("routeMtu", call_route_mtu, bound),
+      METHOD("unwatch", call_unwatch, bound),
   };
   napi_value result = NULL;
   if (napi_create_object(env, &result) == napi_ok)

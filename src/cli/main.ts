@@ -1,15 +1,72 @@
 /** The `xtr` command line. Each command's code is loaded only when it runs. */
-import { readFileSync } from "node:fs";
-import { Command, CommanderError } from "commander";
+import { Argument, Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { UserError } from "../base/errors.js";
+import { VERSION } from "../base/version.js";
+import { Address } from "../net/address.js";
+import { addLabCommands } from "./lab-commands.js";
+import { show, TOPICS, type ShowOptions } from "./show.js";
 
 const EXIT_USAGE = 2;
 
-const manifest = readFileSync(new URL("../../package.json", import.meta.url), "utf8");
-const { version, description } = JSON.parse(manifest) as { version: string; description: string };
+const program = new Command("xtr")
+  .description("A user-space LISP router (RFC 9300/9301) for Linux")
+  .version(VERSION)
+  .exitOverride()
+  .enablePositionalOptions()
+  .showHelpAfterError("(add --help for usage)");
 
-const program = new Command("xtr").description(description).version(version).exitOverride();
-program.showHelpAfterError("(add --help for usage)");
+program
+  .command("demo")
+  .description("build a two-site lab, send traffic across it, and remove it")
+  .action(async () => (await import("./demo.js")).demo());
+
+program
+  .command("run")
+  .description("run a router in the foreground, until SIGTERM or SIGINT")
+  .argument("<file>", "the configuration")
+  .addOption(
+    new Option("--log-level <level>", "the least severe messages to log")
+      .choices(["debug", "info", "warn", "error"])
+      .default("info"),
+  )
+  .action(async (file: string, options: { logLevel: string }) =>
+    (await import("./run.js")).run(file, options),
+  );
+
+program
+  .command("check")
+  .description("validate a configuration; needs no privileges")
+  .argument("<file>", "the configuration")
+  .option("--json", "print it in canonical form, with defaults filled in")
+  .action(async (file: string, options: { json?: boolean }) =>
+    (await import("./check.js")).check(file, options),
+  );
+
+program
+  .command("show")
+  .description("show the state of a running router")
+  .addArgument(new Argument("[topic]").choices(TOPICS).default("summary"))
+  .argument("[eid]", "with map-cache: only the longest match for this address", addressArgument)
+  .option("--name <name>", "the router to ask (default: the one in this network namespace)")
+  .option("--json", "print JSON")
+  .action(
+    async (
+      topic: (typeof TOPICS)[number],
+      eid: string | undefined,
+      options: ShowOptions,
+      command: Command,
+    ) => {
+      if (eid !== undefined && topic !== "map-cache") command.error(`error: show ${topic} takes no EID`);
+      await show(topic, eid, options);
+    },
+  );
+
+addLabCommands(program.command("lab").description("run a lab of network namespaces from a topology file"));
+
+function addressArgument(text: string): string {
+  if (!Address.parse(text)) throw new InvalidArgumentError("It is not an IP address.");
+  return text;
+}
 
 // A reader such as `head` may close the pipe early.
 process.stdout.on("error", () => process.exit());
@@ -20,7 +77,7 @@ try {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE;
   } else if (error instanceof UserError) {
-    console.error(`xtr: ${error.message}`);
+    console.error(`xtr: ${error.message.replaceAll("\n", "\nxtr: ")}`);
     process.exitCode = 1;
   } else {
     throw error;

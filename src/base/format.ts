@@ -1,0 +1,36 @@
+/** How results are printed: aligned tables for people, JSON for programs. */
+
+export type Cell = string | number;
+
+/** Lays rows out in columns. A column that holds a number is aligned to the right. */
+export function table(rows: readonly (readonly Cell[])[]): string {
+  const widths: number[] = [];
+  const numeric: boolean[] = [];
+  for (const row of rows) {
+    row.forEach((cell, i) => {
+      widths[i] = Math.max(widths.at(i) ?? 0, String(cell).length);
+      numeric[i] ||= typeof cell === "number";
+    });
+  }
+  const pad = (cell: Cell, i: number): string =>
+    numeric[i] ? String(cell).padStart(widths[i]) : String(cell).padEnd(widths[i]);
+  return rows.map((row) => row.map(pad).join("  ").trimEnd()).join("\n");
+}
+
+export function printJson(value: unknown): void {
+  console.log(JSON.stringify(value, undefined, 2));
+}
+
+export function formatBytes(bytes: number): string {
+  const units = ["B", "kB", "MB", "GB", "TB"];
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), units.length - 1);
+  return `${(bytes / 1000 ** power).toFixed(power === 0 ? 0 : 1)} ${units[power]}`;
+}
+
+/** The two largest units: 45s, 3m07s, 2h05m, 4d01h. */
+export function formatSeconds(seconds: number): string {
+  const parts = [seconds / 86400, (seconds / 3600) % 24, (seconds / 60) % 60, seconds % 60].map(Math.floor);
+  const first = parts.findIndex((part) => part > 0);
+  if (first < 0 || first === 3) return `${parts[3]}s`;
+  return `${parts[first]}${"dhms"[first]}${String(parts[first + 1]).padStart(2, "0")}${"dhms"[first + 1]}`;
+}

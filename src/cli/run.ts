@@ -1,0 +1,55 @@
+import { messageOf, UserError } from "../base/errors.js";
+import { loadConfig, type Config } from "../config/config.js";
+import { formatProblem, InvalidFileError } from "../config/yaml-file.js";
+import { serveControlSocket } from "../management/control-server.js";
+import { Router } from "../router/router.js";
+import { Logger } from "./logger.js";
+
+export async function run(file: string, options: { logLevel: string }): Promise<void> {
+  const config = loadForRun(file);
+  const logger = new Logger(config.name, options.logLevel);
+  const { log } = logger;
+
+  // Whatever ends the router, even during its start, goes through `stop` below.
+  let end: (reason: Error | string) => void = () => undefined;
+  const ended = new Promise<Error | string>((resolve) => (end = resolve));
+  for (const signal of ["SIGINT", "SIGTERM", "SIGQUIT"]) process.on(signal, () => end(signal));
+  process.on("SIGHUP", () =>
+    log.warn({}, "SIGHUP ignored: restart the router to apply a changed configuration"),
+  );
+
+  const router = await Router.start(config, log, end);
+  process.on("uncaughtException", end);
+  try {
+    const closeSocket = await serveControlSocket(router);
+    logger.release();
+    const { forwarders } = router.dataPlane;
+    log.info({ forwarders: forwarders.size, offloads: router.dataPlane.offloadStates() }, "running");
+
+    const reason = await ended;
+    closeSocket();
+    if (typeof reason === "string") {
+      log.info({ signal: reason }, "stopping");
+    } else {
+      log.error(
+        { stack: reason instanceof UserError ? undefined : reason.stack },
+        `stopping: ${messageOf(reason)}`,
+      );
+      process.exitCode = 1;
+    }
+  } finally {
+    await router.stop();
+  }
+}
+
+/** A failed start prints one line. */
+function loadForRun(file: string): Config {
+  try {
+    return loadConfig(file);
+  } catch (error) {
+    if (!(error instanceof InvalidFileError) || error.problems.length === 1) throw error;
+    throw new UserError(
+      `${formatProblem(error.problems[0])} (\`xtr check\` lists ${error.problems.length - 1} more)`,
+    );
+  }
+}

@@ -1,0 +1,141 @@
+import { messageOf, UserError } from "../base/errors.js";
+import type { Log } from "../base/log.js";
+import type { Undo } from "../base/undo.js";
+import { Ipv6 } from "../net/ip.js";
+import { hostFamilies, readInterfaces, readRoutes, type HostInterface } from "./host-state.js";
+import { applyKernelSettings } from "./kernel-settings.js";
+import { ipBatch } from "./programs.js";
+import { Routing } from "./routing.js";
+import { needsHostRoutes, planRouting, tunName, type RoutingIntent } from "./routing-plan.js";
+import { Sysctls, writeSysctl } from "./sysctls.js";
+import { markTenants, unmarkTenants } from "./tenant-marks.js";
+import { resolveUplinks, type Uplink, type UplinkIntent } from "./uplinks.js";
+
+export interface HostIntent extends RoutingIntent {
+  readonly locators: readonly UplinkIntent[];
+}
+
+const TUN_QUEUE_PACKETS = 1000;
+const MAX_TUN_MTU = 65000;
+
+/** Everything that the router changes on the host, apart from holding its TUN devices and sockets open. */
+export class HostNetwork {
+  uplinks: readonly Uplink[] = [];
+  private interfaces: readonly HostInterface[] = [];
+  private readonly routing = hostFamilies().map((family) => new Routing(family));
+  private readonly sysctls = new Sysctls();
+
+  constructor(
+    private readonly intent: HostIntent,
+    private readonly log: Log,
+  ) {}
+
+  /** Fails if the host cannot serve the configuration. Changes nothing. */
+  async inspect(): Promise<void> {
+    await this.readInterfaces();
+    const { locators, instances } = this.intent;
+    for (const name of instances.flatMap(({ interfaces }) => interfaces)) {
+      if (!this.interfaceNamed(name)) throw new UserError(`interface ${name} of an instance does not exist`);
+    }
+    if (this.uplinks.every(({ state }) => state === "absent")) {
+      const [{ address, gateway, interface: name }] = locators;
+      const owned = this.interfaces.some(({ addresses }) =>
+        addresses.some((own) => own.address.equals(address)),
+      );
+      if (!owned)
+        throw new UserError(`locator ${address} is not an address of this host; see \`ip address\``);
+      const lack = name
+        ? `interface ${name} does not exist`
+        : `no interface reaches gateway ${String(gateway)}`;
+      throw new UserError(`locator ${address} has no uplink: ${lack}`);
+    }
+  }
+
+  /** The caller holds the namespace's lock and has created the TUN devices. */
+  async install(undo: Undo): Promise<void> {
+    await this.clearRemains();
+    const { instances } = this.intent;
+    for (const { id, eids, overlay } of instances) {
+      const ipv6 = [...eids, ...overlay].some(({ family }) => family === 6);
+      // Without an address or multicast, the kernel has nothing of its own to say on the device.
+      writeSysctl(`ipv6/conf/${tunName(id)}/addr_gen_mode`, "1");
+      writeSysctl(`ipv6/conf/${tunName(id)}/disable_ipv6`, ipv6 ? "0" : "1");
+    }
+    const settings = `multicast off txqueuelen ${TUN_QUEUE_PACKETS} mtu ${this.tunMtu()} up`;
+    await ipBatch(instances.map(({ id }) => `link set ${tunName(id)} ${settings}`));
+
+    undo.add(() => Promise.all(this.routing.map((routing) => routing.clear())));
+    await this.applyRouting(false);
+    undo.add(() => this.sysctls.restore());
+    applyKernelSettings(instances, this.sysctls, this.log);
+
+    const tenants = instances.filter(({ id }) => id !== 0);
+    if (tenants.length === 0) return;
+    try {
+      await markTenants(tenants);
+      undo.add(unmarkTenants);
+    } catch (error) {
+      this.log.warn(
+        { cause: messageOf(error) },
+        "the kernel's own answers to tenants will be routed in instance 0",
+      );
+    }
+  }
+
+  /** Updates `uplinks`. */
+  async readInterfaces(): Promise<void> {
+    this.interfaces = await readInterfaces();
+    this.uplinks = resolveUplinks(this.intent.locators, this.interfaces);
+  }
+
+  /** Mends the routes after a change on the host. Call `readInterfaces` first. */
+  async repair(interfacesChanged: boolean): Promise<void> {
+    const mtu = this.tunMtu();
+    const stale = this.tunNames().filter((name) => this.interfaceNamed(name)?.mtu !== mtu);
+    await ipBatch(stale.map((name) => `link set ${name} mtu ${mtu}`));
+    await this.applyRouting(interfacesChanged);
+  }
+
+  missingTun(): string | undefined {
+    return this.tunNames().find((name) => !this.interfaceNamed(name)?.enabled);
+  }
+
+  private async applyRouting(interfacesChanged: boolean): Promise<void> {
+    const { intent, uplinks, interfaces } = this;
+    const routes = needsHostRoutes(intent, uplinks) ? await readRoutes() : [];
+    const host = { interfaces, routes };
+    // Overlay routes can be many, and no other link's fate touches them.
+    const isSuspect = (route: string): boolean => interfacesChanged && / dev (?!xtr\d)/.test(route);
+    for (const routing of this.routing) {
+      await routing.apply(planRouting(routing.family, intent, uplinks, host), isSuspect);
+    }
+  }
+
+  private async clearRemains(): Promise<void> {
+    const remains = await Promise.all(this.routing.map((routing) => routing.hasRemains()));
+    await Promise.all(this.routing.map((routing) => routing.clear()));
+    if (!remains.includes(true)) return;
+    this.log.warn({}, "clearing what a killed router left behind");
+    this.sysctls.adoptJournal();
+    this.sysctls.restore();
+    // Fails where there is no nft, and then there is no table either.
+    await unmarkTenants().catch(() => undefined);
+  }
+
+  /** As large as any packet from the site, so that forwarders alone decide what is too big for its path. */
+  private tunMtu(): number {
+    const tuns = this.tunNames();
+    const links = this.interfaces.filter(
+      ({ name, loopback, enabled }) => enabled && !loopback && !tuns.includes(name),
+    );
+    return Math.min(Math.max(Ipv6.MinimumMtu, ...links.map(({ mtu }) => mtu)), MAX_TUN_MTU);
+  }
+
+  private tunNames(): string[] {
+    return this.intent.instances.map(({ id }) => tunName(id));
+  }
+
+  private interfaceNamed(name: string): HostInterface | undefined {
+    return this.interfaces.find((device) => device.name === name);
+  }
+}

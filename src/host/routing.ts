@@ -1,0 +1,55 @@
+import type { Family } from "../net/address.js";
+import { ROUTE_PROTOCOL } from "./host-state.js";
+import { ipBatch, ipJson } from "./programs.js";
+import type { RoutingPlan } from "./routing-plan.js";
+
+const OURS = `protocol ${ROUTE_PROTOCOL}`;
+
+/** Keeps the kernel's rules and routes of one family equal to a plan. */
+export class Routing {
+  private applied: RoutingPlan = { rules: new Set(), routes: new Map() };
+
+  constructor(readonly family: Family) {}
+
+  async hasRemains(): Promise<boolean> {
+    const rules = await ipJson<{ protocol?: string }>(
+      `-${this.family}`,
+      "-details",
+      "-Numeric",
+      "rule",
+      "show",
+    );
+    return rules.some(({ protocol }) => protocol === String(ROUTE_PROTOCOL));
+  }
+
+  /**
+   * Applies the difference from the last plan.
+   * @param isSuspect Picks routes to write again: the kernel drops those of a link that goes down.
+   */
+  async apply(plan: RoutingPlan, isSuspect: (route: string) => boolean = () => false): Promise<void> {
+    const { rules, routes } = this.applied;
+    this.applied = plan;
+    const additions = [
+      ...[...plan.routes].flatMap(([key, route]) =>
+        routes.get(key) !== route || isSuspect(route) ? `route replace ${route} ${OURS}` : [],
+      ),
+      ...[...plan.rules].flatMap((rule) => (rules.has(rule) ? [] : `rule add ${rule} ${OURS}`)),
+    ];
+    const removals = [
+      ...[...rules].flatMap((rule) => (plan.rules.has(rule) ? [] : `rule delete ${rule} ${OURS}`)),
+      ...[...routes].flatMap(([key, route]) => (plan.routes.has(key) ? [] : `route delete ${route} ${OURS}`)),
+    ];
+    try {
+      await ipBatch(additions, `-${this.family}`, "-force");
+    } finally {
+      // Fails for a route that went with its link, which is as good.
+      await ipBatch(removals, `-${this.family}`, "-force").catch(() => undefined);
+    }
+  }
+
+  /** Removes every rule and route of ours, whichever run added it. */
+  async clear(): Promise<void> {
+    this.applied = { rules: new Set(), routes: new Map() };
+    await ipBatch([`rule flush ${OURS}`, `route flush table all ${OURS}`], `-${this.family}`);
+  }
+}

@@ -1,0 +1,79 @@
+import { once } from "node:events";
+import { chmodSync, rmSync } from "node:fs";
+import { createServer, type Socket } from "node:net";
+import { join } from "node:path";
+import { messageOf, UserError } from "../base/errors.js";
+import { namespaceId, runtimeDirectory } from "../host/runtime-directory.js";
+import { Address } from "../net/address.js";
+import type { Router } from "../router/router.js";
+import { isListening } from "./control-client.js";
+import { socketName, type CommandName, type Commands, type Request, type Response } from "./protocol.js";
+import { countersReport, mapCacheReport, summaryReport } from "./reports.js";
+
+const MAX_CLIENTS = 32;
+const MAX_REQUEST_BYTES = 65536;
+const IDLE_TIMEOUT_MS = 10_000;
+
+type Handlers = {
+  [Name in CommandName]: (router: Router, request: Request<Name>) => Commands[Name]["result"];
+};
+
+const HANDLERS: Handlers = {
+  summary: summaryReport,
+  counters: countersReport,
+  "map-cache": (router, { eid }) => mapCacheReport(router, eid === undefined ? undefined : Address.from(eid)),
+};
+
+/** Listens on the router's control socket, and returns the function that closes it. */
+export async function serveControlSocket(router: Router): Promise<() => void> {
+  const { name } = router.config;
+  const path = join(runtimeDirectory(), socketName(namespaceId(), name));
+  if (await isListening(path))
+    throw new UserError(`a router named ${name} is already running in this namespace`);
+  rmSync(path, { force: true });
+
+  const clients = new Set<Socket>();
+  const server = createServer({ allowHalfOpen: true }, (socket) => {
+    clients.add(socket.on("close", () => clients.delete(socket)));
+    serve(socket, router);
+  });
+  server.maxConnections = MAX_CLIENTS;
+  await once(server.listen(path), "listening");
+  chmodSync(path, 0o600);
+  return () => {
+    server.close();
+    for (const socket of clients) socket.destroy();
+  };
+}
+
+function serve(socket: Socket, router: Router): void {
+  let received = "";
+  let answered = false;
+  socket.setEncoding("utf8").setTimeout(IDLE_TIMEOUT_MS, () => socket.destroy());
+  socket.on("error", () => socket.destroy());
+  socket.on("end", () => answered || socket.destroy());
+  socket.on("data", (text: string) => {
+    received += text;
+    if (answered || received.length > MAX_REQUEST_BYTES) {
+      socket.destroy();
+    } else if (text.includes("\n")) {
+      answered = true;
+      socket.end(JSON.stringify(answer(received, router)));
+    }
+  });
+}
+
+function answer(line: string, router: Router): Response<unknown> {
+  try {
+    const request = JSON.parse(line) as Request;
+    if (!Object.hasOwn(HANDLERS, request.command))
+      return { error: "the running router does not know this command" };
+    return { result: handle(router, request) };
+  } catch (error) {
+    return { error: messageOf(error) };
+  }
+}
+
+function handle<Name extends CommandName>(router: Router, request: Request<Name>): Commands[Name]["result"] {
+  return HANDLERS[request.command](router, request);
+}

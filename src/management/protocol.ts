@@ -1,0 +1,24 @@
+/** The control socket's protocol: the client sends one line of JSON, and the router answers and closes. */
+import type { CountersReport, MapCacheReport, SummaryReport } from "./reports.js";
+
+export interface Commands {
+  summary: { parameters: object; result: SummaryReport };
+  counters: { parameters: object; result: CountersReport };
+  "map-cache": { parameters: { eid?: string | undefined }; result: MapCacheReport };
+}
+
+export type CommandName = keyof Commands;
+export type Request<Name extends CommandName = CommandName> = {
+  command: Name;
+} & Commands[Name]["parameters"];
+export type Response<Result> = { result: Result } | { error: string };
+
+/** Sockets are named for the network namespace, so that labs side by side can reuse router names. */
+export function socketName(namespace: number, router: string): string {
+  return `${namespace}.${router}.sock`;
+}
+
+export function parseSocketName(file: string): { namespace: number; name: string } | undefined {
+  const match = /^(\d+)\.(.+)\.sock$/.exec(file);
+  return match ? { namespace: Number(match[1]), name: match[2] } : undefined;
+}

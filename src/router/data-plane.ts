@@ -1,0 +1,125 @@
+import { randomInt } from "node:crypto";
+import { availableParallelism } from "node:os";
+import type { Log } from "../base/log.js";
+import type { Undo } from "../base/undo.js";
+import { instancesOf, type Config } from "../config/config.js";
+import type { InstanceConfig, LocatorConfig } from "../config/schema.js";
+import { LocatorSockets } from "../host/locator-sockets.js";
+import { tunName } from "../host/routing-plan.js";
+import { TunDevice } from "../host/tun-device.js";
+import type { LocalLocator } from "../mapping/paths.js";
+import { InstanceTable } from "../tables/instance-table.js";
+import { OFFLOAD_NAMES, OFFLOADS, type OffloadName } from "../tables/offloads.js";
+import { Pool } from "../tables/pool.js";
+import { createSharedTables, Locator, Setting, type SharedTables } from "../tables/shared.js";
+import { ForwarderPool } from "./forwarder-pool.js";
+
+/** Each costs about 10 MB, and few sites have the flows to keep more busy. */
+const MAX_AUTO_FORWARDERS = 4;
+
+export type OffloadState = "on" | "off" | "refused";
+
+export interface OpenLocator extends LocalLocator {
+  readonly sockets: LocatorSockets;
+}
+
+export interface OpenInstance {
+  readonly config: InstanceConfig;
+  readonly tun: TunDevice;
+  readonly table: InstanceTable;
+}
+
+/** The TUN devices, sockets and forwarders, and the shared tables that join them. */
+export class DataPlane {
+  readonly tables: SharedTables;
+  readonly pool: Pool;
+  readonly forwarders: ForwarderPool;
+  readonly locators: readonly OpenLocator[];
+  readonly instances: readonly OpenInstance[];
+  private readonly wantedOffloads: number;
+  private reportedOffloads: number;
+
+  constructor(
+    private readonly config: Config,
+    private readonly undo: Undo,
+    private readonly log: Log,
+  ) {
+    const count =
+      config.forwarders === "auto"
+        ? Math.min(availableParallelism(), MAX_AUTO_FORWARDERS)
+        : config.forwarders;
+    this.tables = createSharedTables(count);
+    this.pool = new Pool(this.tables.words, this.tables.epochs);
+    this.wantedOffloads = OFFLOAD_NAMES.reduce(
+      (bits, name) => bits | (config.offloads[name] ? OFFLOADS[name] : 0),
+      0,
+    );
+    this.reportedOffloads = this.tables.settings[Setting.Offloads] = this.wantedOffloads;
+    this.tables.settings[Setting.FlowSeed] = randomInt(2 ** 30);
+
+    this.forwarders = new ForwarderPool(this.tables, log);
+    try {
+      this.locators = config.locators.map((locator) => this.openLocator(locator));
+      this.instances = instancesOf(config).map((instance) => this.openInstance(instance));
+    } finally {
+      // Added last, so that the forwarders stop before their descriptors close.
+      undo.add(() => this.forwarders.stop());
+    }
+    this.followOffloads();
+  }
+
+  offloadStates(): Record<OffloadName, OffloadState> {
+    const stateOf = (bit: number): OffloadState =>
+      this.offloads & bit ? "on" : this.wantedOffloads & bit ? "refused" : "off";
+    const states = OFFLOAD_NAMES.map((name) => [name, stateOf(OFFLOADS[name])]);
+    return Object.fromEntries(states) as Record<OffloadName, OffloadState>;
+  }
+
+  /** Reports the offloads that the kernel has refused since the last call, and stops asking for them. */
+  followOffloads(): void {
+    const { offloads } = this;
+    const lost = OFFLOAD_NAMES.filter((name) => this.reportedOffloads & ~offloads & OFFLOADS[name]);
+    if (lost.length === 0) return;
+    this.reportedOffloads = offloads;
+    for (const { tun } of this.instances) tun.setOffloads(offloads);
+    this.log.warn({ offloads: lost }, "the kernel refused an offload; going on without it");
+  }
+
+  private get offloads(): number {
+    return Atomics.load(this.tables.settings, Setting.Offloads);
+  }
+
+  private refuse(offloads: number): void {
+    Atomics.and(this.tables.settings, Setting.Offloads, ~offloads);
+  }
+
+  private openLocator({ address, priority, weight }: LocatorConfig): OpenLocator {
+    const { words, ownerByFd } = this.tables;
+    const options = {
+      forwarders: this.forwarders.size,
+      offloads: this.offloads,
+      udpChecksum: this.config.udpChecksum,
+    };
+    const sockets = new LocatorSockets(address, options);
+    this.undo.add(() => sockets.close());
+    this.refuse(sockets.refused);
+
+    const record = this.pool.allocate(Locator.Words);
+    words[record + Locator.FragmentingSocket] = sockets.fragmenter;
+    words.set(sockets.senders, record + Locator.Sockets);
+    for (const fd of sockets.receivers) Atomics.store(ownerByFd, fd, -record);
+    this.forwarders.watch(sockets.receivers);
+    return { address, priority, weight, record, sockets };
+  }
+
+  private openInstance(config: InstanceConfig): OpenInstance {
+    const tun = new TunDevice(tunName(config.id), this.forwarders.size);
+    this.undo.add(() => tun.close());
+    this.refuse(tun.setOffloads(this.offloads));
+
+    const table = new InstanceTable(this.tables, this.pool, config.id, tun.queues);
+    for (const eid of config.eids) table.database[eid.family].set(eid, 0);
+    this.forwarders.watch(tun.queues);
+    return { config, tun, table };
+  }
+}

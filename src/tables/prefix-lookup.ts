@@ -1,0 +1,69 @@
+/**
+ * Longest-prefix match: the layout of the trie, and its reader. prefix-trie.ts is the writer.
+ *
+ * The root is indexed by an address's first 16 bits, and each node below by the next 8. Prefixes are
+ * pushed to the leaves, so a lookup never backtracks. A slot holds 0 (no match), an entry (positive), or a
+ * link (negative) to a node or a guard. A guard stands for a chain of nodes with one occupant: it compares
+ * the address with one prefix. That keeps a lone /128 at a few words instead of fourteen nodes.
+ */
+export const enum Trie {
+  RootBits = 16,
+  NodeBits = 8,
+  NodeSlots = 256,
+}
+
+export const enum Entry {
+  /** The user's value. */
+  Target,
+  Length,
+  /** The next entry in the writer's hash chain. */
+  Next,
+  /** One word for IPv4, four for IPv6. */
+  Key,
+}
+
+export const enum Guard {
+  /** The slot for addresses within the prefix: its entry, or a node that is indexed from `Length` on. */
+  Inside,
+  /** The slot for all others. Never a link. */
+  Outside,
+  Length,
+  Key,
+}
+
+export function nodeLink(node: number): number {
+  return ~(node << 1);
+}
+
+export function guardLink(guard: number): number {
+  return ~((guard << 1) | 1);
+}
+
+export function linksToNode(link: number): boolean {
+  return (link & 1) === 1;
+}
+
+export function linkedRecord(link: number): number {
+  return ~link >> 1;
+}
+
+/** The entry that best matches the address at `address[at]`, or 0. */
+export function lookup(words: Int32Array, root: number, address: Int32Array, at: number): number {
+  let slot = words[root + (address[at] >>> 16)];
+  let depth: number = Trie.RootBits;
+  while (slot < 0) {
+    const record = linkedRecord(slot);
+    if (linksToNode(slot)) {
+      slot = words[record + ((address[at + (depth >> 5)] << depth) >>> 24)];
+      depth += Trie.NodeBits;
+    } else {
+      depth = words[record + Guard.Length];
+      const last = (depth - 1) >> 5;
+      // Shifts count modulo 32, so this one drops just the bits of the last word that follow the prefix.
+      let difference = (address[at + last] ^ words[record + Guard.Key + last]) >> -depth;
+      for (let i = 0; i < last; i++) difference |= address[at + i] ^ words[record + Guard.Key + i];
+      slot = words[record + (difference === 0 ? Guard.Inside : Guard.Outside)];
+    }
+  }
+  return slot;
+}
