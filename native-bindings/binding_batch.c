@@ -15,9 +15,13 @@ struct bound_batch {
   napi_ref arrays[ARRAYS];  // keep the memory alive
 };
 
-static int wait_for_events(struct batch *batch, int epoll, int timeout_ms) {
+static int wait_for_events(struct batch *batch, int epoll, int timeout_ms, int pause_us) {
   struct epoll_event events[MAX_EVENTS];
-  int count = epoll_wait(epoll, events, MAX_EVENTS, timeout_ms);
+  int count = pause_us > 0 ? epoll_wait(epoll, events, MAX_EVENTS, 0) : 0;
+  if (count == 0) {
+    if (pause_us > 0) nanosleep(&(struct timespec){.tv_nsec = pause_us * 1000L}, NULL);
+    count = epoll_wait(epoll, events, MAX_EVENTS, timeout_ms);
+  }
   if (count < 0) count = errno == EINTR ? 0 : -errno;
   for (int i = 0; i < count; i++) batch->report->events[i] = (int32_t)events[i].data.u32;
 
@@ -46,7 +50,7 @@ static int route_mtu(struct batch *batch, int outgoing) {
     return int_value(env, expression);                            \
   }
 
-BATCH_CALL(call_wait, 2, wait_for_events(batch, arg[0], arg[1]))
+BATCH_CALL(call_wait, 3, wait_for_events(batch, arg[0], arg[1], arg[2]))
 BATCH_CALL(call_read_tun, 3, tun_read(batch, arg[0], arg[1], arg[2]))
 BATCH_CALL(call_receive_udp, 3, udp_receive(batch, arg[0], arg[1], arg[2]))
 BATCH_CALL(call_write_tun, 2, tun_write(batch, arg[0], arg[1]))

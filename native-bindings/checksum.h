@@ -6,11 +6,20 @@
 // Adds `length` bytes (at most 512 KB) to a one's-complement sum, and folds it to 16 bits.
 uint32_t checksum_add(uint32_t sum, const uint8_t *bytes, int length);
 
+// The same, while copying the bytes to a place that does not overlap them.
+uint32_t checksum_copy(uint32_t sum, const uint8_t *bytes, int length, uint8_t *copy);
+
+static inline uint32_t checksum_fold(uint64_t sum) {
+  // Adding a number to its own rotation leaves the sum of its halves, carry included, in the upper one.
+  uint32_t half = (uint32_t)((sum + (sum << 32 | sum >> 32)) >> 32);
+  return (half + (half << 16 | half >> 16)) >> 16;
+}
+
+// Adding this to a sum takes a 16-bit `word` out of it.
+static inline uint32_t checksum_without(uint32_t word) { return ~word & 0xffff; }
+
 // The value of the checksum field of a UDP or TCP packet with this folded sum.
 static inline uint32_t checksum_field(uint32_t sum, int is_udp) {
   // UDP reserves zero for "no checksum" (RFC 768).
   return sum == 0xffff && is_udp ? 0xffff : ~sum & 0xffff;
 }
-
-// Sets the length field of an IP header of either family and, for IPv4, its checksum.
-void finish_ip_header(uint8_t *packet, int length);

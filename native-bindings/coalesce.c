@@ -156,7 +156,13 @@ void run_header(const struct run *run, const struct batch *batch, struct virtio_
                 uint8_t *header) {
   int length = run->header_bytes + run->payload_bytes;
   memcpy(header, bytes_of(batch, run->first), run->header_bytes);
-  finish_ip_header(header, length);
+  if (is_ipv4(header)) {
+    store16(header + IPV4_LENGTH, length);
+    store16(header + IPV4_CHECKSUM, 0);
+    store16(header + IPV4_CHECKSUM, ~checksum_add(0, header, IPV4_BYTES));
+  } else {
+    store16(header + IPV6_LENGTH, length - IPV6_BYTES);
+  }
 
   uint8_t *transport = header + run->transport;
   uint8_t type = VIRTIO_NET_HDR_GSO_UDP_L4;

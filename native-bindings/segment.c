@@ -28,38 +28,61 @@ bool segmenter_init(struct segmenter *segmenter, const struct batch *batch, cons
       .header_bytes = header_bytes,
       .segment_bytes = packet->segment_bytes,
       .count = (length - header_bytes + packet->segment_bytes - 1) / packet->segment_bytes,
+      .ipv4_sum = checksum_add(0, bytes, ip_bytes) + checksum_without(load16(bytes + IPV4_LENGTH)) +
+                  checksum_without(load16(bytes + IPV4_ID)) + checksum_without(load16(bytes + IPV4_CHECKSUM)),
   };
+
+  // The checksum field holds the sum of the pseudo-header, with the super-packet's length in it.
+  const uint8_t *header = bytes + transport;
+  uint32_t sum = checksum_add(checksum_without(length - transport), header, header_bytes - transport);
+  if (protocol == IPPROTO_TCP) {
+    sum +=
+        checksum_without(checksum_fold(load32(header + TCP_SEQUENCE))) + checksum_without(header[TCP_FLAGS]);
+  } else {
+    sum += checksum_without(load16(header + UDP_LENGTH));
+  }
+  segmenter->transport_sum = sum;
   return true;
 }
 
-struct payload segment_payload(const struct segmenter *segmenter, int index) {
-  int start = segmenter->header_bytes + index * segmenter->segment_bytes;
-  int rest = segmenter->length - start;
-  return (struct payload){segmenter->packet + start,
-                          rest < segmenter->segment_bytes ? rest : segmenter->segment_bytes};
+int segment_length(const struct segmenter *segmenter, int index) {
+  int rest = segmenter->length - index * segmenter->segment_bytes;
+  int full = segmenter->header_bytes + segmenter->segment_bytes;
+  return rest < full ? rest : full;
 }
 
-void segment_header(const struct segmenter *segmenter, int index, uint8_t *header) {
-  struct payload payload = segment_payload(segmenter, index);
-  memcpy(header, segmenter->packet, segmenter->header_bytes);
-  if (is_ipv4(header)) store16(header + IPV4_ID, load16(header + IPV4_ID) + index);
-  finish_ip_header(header, segmenter->header_bytes + payload.length);
-
-  uint8_t *transport = header + segmenter->transport;
-  int transport_bytes = segmenter->header_bytes - segmenter->transport;
-  int length = transport_bytes + payload.length;
-  if (segmenter->protocol == IPPROTO_TCP) {
-    store32(transport + TCP_SEQUENCE, load32(transport + TCP_SEQUENCE) + index * segmenter->segment_bytes);
-    if (index > 0) transport[TCP_FLAGS] &= ~TCP_CWR;
-    if (index < segmenter->count - 1) transport[TCP_FLAGS] &= ~(TCP_FIN | TCP_PSH);
+void segment_write(const struct segmenter *segmenter, int index, uint8_t *segment) {
+  const uint8_t *packet = segmenter->packet;
+  int header_bytes = segmenter->header_bytes, offset = index * segmenter->segment_bytes;
+  int length = segment_length(segmenter, index);
+  memcpy(segment, packet, header_bytes);
+  if (is_ipv4(packet)) {
+    uint16_t id = (uint16_t)(load16(packet + IPV4_ID) + index);
+    store16(segment + IPV4_LENGTH, length);
+    store16(segment + IPV4_ID, id);
+    store16(segment + IPV4_CHECKSUM, ~checksum_fold(segmenter->ipv4_sum + length + id));
   } else {
-    store16(transport + UDP_LENGTH, length);
+    store16(segment + IPV6_LENGTH, length - IPV6_BYTES);
   }
 
-  // The checksum field holds the super-packet's pseudo-header sum: trade its length for this segment's.
-  uint32_t sum = (~(segmenter->length - segmenter->transport) & 0xffff) + length;
-  sum = checksum_add(checksum_add(sum, transport, transport_bytes), payload.bytes, payload.length);
-  store16(transport + checksum_offset(segmenter->protocol),
+  const uint8_t *original = packet + segmenter->transport;
+  uint8_t *header = segment + segmenter->transport;
+  int transport_length = length - segmenter->transport;
+  uint32_t sum = segmenter->transport_sum + transport_length;
+  if (segmenter->protocol == IPPROTO_TCP) {
+    uint32_t sequence = load32(original + TCP_SEQUENCE) + offset;
+    uint8_t flags = original[TCP_FLAGS];
+    if (index > 0) flags &= ~TCP_CWR;
+    if (index < segmenter->count - 1) flags &= ~(TCP_FIN | TCP_PSH);
+    store32(header + TCP_SEQUENCE, sequence);
+    header[TCP_FLAGS] = flags;
+    sum += checksum_fold(sequence) + flags;
+  } else {
+    store16(header + UDP_LENGTH, transport_length);
+    sum += transport_length;
+  }
+  sum = checksum_copy(sum, packet + header_bytes + offset, length - header_bytes, segment + header_bytes);
+  store16(header + checksum_offset(segmenter->protocol),
           checksum_field(sum, segmenter->protocol == IPPROTO_UDP));
 }
 
@@ -67,13 +90,9 @@ int segment_copy(struct batch *batch, const struct packet *packet, int index, in
   struct segmenter segmenter;
   if (index < 0 || !segmenter_init(&segmenter, batch, packet)) return -EBADMSG;
   if (index >= segmenter.count) return 0;
-  struct payload payload = segment_payload(&segmenter, index);
-  int length = segmenter.header_bytes + payload.length;
+  int length = segment_length(&segmenter, index);
   if (!in_arena(batch, destination, length)) return -EFAULT;
-
-  uint8_t header[MAX_HEADER_BYTES];
-  segment_header(&segmenter, index, header);
-  memmove(batch->arena + destination + segmenter.header_bytes, payload.bytes, payload.length);
-  memcpy(batch->arena + destination, header, segmenter.header_bytes);
+  if (destination < packet->start + packet->length && packet->start < destination + length) return -EFAULT;
+  segment_write(&segmenter, index, batch->arena + destination);
   return length;
 }

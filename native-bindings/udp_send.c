@@ -1,5 +1,8 @@
 // Batched UDP transmission. Datagrams of equal size for one socket and destination leave as a train
-// (UDP_SEGMENT), and all of a socket's trains leave in one system call.
+// (UDP_SEGMENT), and a socket's trains leave in one system call.
+//
+// Trains are built end to end in one buffer. The copy rides on the checksum, which has to read every byte
+// anyway, and the kernel takes one large piece much faster than two small ones for each datagram.
 #include <errno.h>
 #include <netinet/in.h>
 #include <netinet/udp.h>
@@ -11,29 +14,28 @@
 
 enum {
   MAX_TRAINS = 64,
-  MAX_DATAGRAMS = 512,
   MAX_PREFIX_BYTES = HEADROOM_BYTES,
   // With its link, IP and UDP headers a train must stay under 64 KB, or the kernel splits it in software.
   MAX_TRAIN_BYTES = 65400,
+  // A new train may start anywhere below this. Small, so that the buffer stays in the CPU's cache.
+  BUFFER_LIMIT = 96 * 1024,
   SOCKET_SLOTS = 256,
 };
 
 struct train {
-  int first, count;  // datagrams
-  int datagram_bytes, total_bytes;
+  int count, datagram_bytes;
+  struct iovec bytes;
+  struct outgoing *owners[MAX_SEGMENTS];
   struct sockaddr_in6 destination;
   _Alignas(struct cmsghdr) char control[3 * CMSG_SPACE(sizeof(int))];
 };
 
 // What is queued for one socket.
 struct sender {
-  int fd, offloads;
-  int train_count, datagram_count, header_bytes;
+  int offloads, train_count, used_bytes;
   struct train trains[MAX_TRAINS];
   struct mmsghdr messages[MAX_TRAINS];
-  struct outgoing *owners[MAX_DATAGRAMS];
-  struct iovec parts[2 * MAX_DATAGRAMS];  // of each datagram, its headers and its payload
-  uint8_t headers[48 * 1024];
+  uint8_t buffer[BUFFER_LIMIT + MAX_PREFIX_BYTES + MAX_PACKET_BYTES];
 };
 
 struct sender *sender_create(void) {
@@ -50,133 +52,115 @@ static void add_control(struct msghdr *message, int level, int type, const void 
   message->msg_controllen += CMSG_SPACE(size);
 }
 
-// The message for `count` datagrams of a train, from datagram `first` on.
-static struct msghdr message_for(struct sender *sender, struct train *train, int first, int count) {
-  const struct outgoing *owner = sender->owners[first];
+// The message for a train, or for one datagram of it.
+static struct msghdr message_for(struct train *train, struct iovec *bytes) {
+  const struct outgoing *owner = train->owners[0];
   struct msghdr message = {
       .msg_name = &train->destination,
       .msg_namelen = endpoint_to_sockaddr(&owner->destination, &train->destination),
-      .msg_iov = &sender->parts[2 * first],
-      .msg_iovlen = 2 * count,
+      .msg_iov = bytes,
+      .msg_iovlen = 1,
       .msg_control = train->control,
   };
   bool ipv4 = owner->destination.family == 4;
   int level = ipv4 ? SOL_IP : SOL_IPV6;
-  uint16_t datagram_bytes = (uint16_t)train->datagram_bytes;
   add_control(&message, level, ipv4 ? IP_TTL : IPV6_HOPLIMIT, &owner->ttl, sizeof(int));
   if (owner->tos != 0) add_control(&message, level, ipv4 ? IP_TOS : IPV6_TCLASS, &owner->tos, sizeof(int));
-  if (count > 1) add_control(&message, SOL_UDP, UDP_SEGMENT, &datagram_bytes, sizeof datagram_bytes);
+  if ((int)bytes->iov_len > train->datagram_bytes) {
+    add_control(&message, SOL_UDP, UDP_SEGMENT, &(uint16_t){(uint16_t)train->datagram_bytes},
+                sizeof(uint16_t));
+  }
   return message;
 }
 
-// Settles a train that failed with `error`, or (0) that holds the rest of a packet that has failed.
+static int send_singly(struct train *train, int index) {
+  int offset = index * train->datagram_bytes, rest = (int)train->bytes.iov_len - offset;
+  struct iovec bytes = {(uint8_t *)train->bytes.iov_base + offset,
+                        rest < train->datagram_bytes ? rest : train->datagram_bytes};
+  struct msghdr message = message_for(train, &bytes);
+  return sendmsg(train->owners[0]->fd, &message, MSG_DONTWAIT) < 0 ? errno : 0;
+}
+
+// Settles a train that failed with `error`, or (0) that starts with the rest of a packet that has failed.
 static void recover(struct batch *batch, struct train *train, int error) {
-  struct sender *sender = batch->sender;
   // A kernel that dislikes the train may take its datagrams; the shorter last one may fit where others do
   // not.
   bool refused = train->count > 1 && (error == EIO || error == EINVAL || error == ENOPROTOOPT);
   bool singly = refused || error == 0 || (train->count > 1 && error == EMSGSIZE);
-  for (int i = train->first; i < train->first + train->count; i++) {
-    struct outgoing *owner = sender->owners[i];
-    if (owner->error != 0) continue;
-    struct msghdr message = message_for(sender, train, i, 1);
-    owner->error = !singly ? error : sendmsg(sender->fd, &message, MSG_DONTWAIT) < 0 ? errno : 0;
+  for (int i = 0; i < train->count; i++) {
+    struct outgoing *owner = train->owners[i];
+    if (owner->error == 0) owner->error = singly ? send_singly(train, i) : error;
     if (owner->error != 0) continue;
     owner->sent++;
-    if (refused && i == train->first) batch->report->refused |= OFFLOAD_GSO;
+    if (refused && i == 0) batch->report->refused |= OFFLOAD_GSO;
   }
 }
 
 static void flush(struct batch *batch) {
   struct sender *sender = batch->sender;
-  for (int i = 0; i < sender->train_count; i++) {
-    struct train *train = &sender->trains[i];
-    sender->messages[i].msg_hdr = message_for(sender, train, train->first, train->count);
-  }
+  int count = sender->train_count;
+  for (int i = 0; i < count; i++)
+    sender->messages[i].msg_hdr = message_for(&sender->trains[i], &sender->trains[i].bytes);
 
-  for (int next = 0; next < sender->train_count;) {
-    struct train *train = &sender->trains[next];
-    bool tainted = sender->owners[train->first]->error != 0;
-    int sent =
-        tainted ? 0 : sendmmsg(sender->fd, &sender->messages[next], sender->train_count - next, MSG_DONTWAIT);
-    if (sent <= 0) {
-      recover(batch, train, tainted ? 0 : errno);
-      next++;
-      continue;
+  for (int next = 0; next < count;) {
+    const struct outgoing *head = sender->trains[next].owners[0];
+    int sent = head->error ? 0 : sendmmsg(head->fd, &sender->messages[next], count - next, MSG_DONTWAIT);
+    if (sent <= 0) recover(batch, &sender->trains[next++], head->error ? 0 : errno);
+    for (; sent > 0; sent--, next++) {
+      for (int i = 0; i < sender->trains[next].count; i++) sender->trains[next].owners[i]->sent++;
     }
-    next += sent;
-    const struct train *last = &sender->trains[next - 1];
-    for (int i = train->first; i < last->first + last->count; i++) sender->owners[i]->sent++;
   }
-  sender->train_count = sender->datagram_count = sender->header_bytes = 0;
+  sender->train_count = sender->used_bytes = 0;
 }
 
 static bool can_join(const struct sender *sender, const struct train *train, const struct outgoing *owner,
                      int bytes) {
-  const struct outgoing *head = sender->owners[train->first];
-  bool ended = train->total_bytes != train->count * train->datagram_bytes;
+  const struct outgoing *head = train->owners[0];
+  int length = (int)train->bytes.iov_len;
+  bool ended = length != train->count * train->datagram_bytes;
   if (!(sender->offloads & OFFLOAD_GSO) || ended || train->count == MAX_SEGMENTS) return false;
-  if (bytes > train->datagram_bytes || train->total_bytes + bytes > MAX_TRAIN_BYTES) return false;
-  return head == owner || (head->ttl == owner->ttl && head->tos == owner->tos &&
+  if (bytes > train->datagram_bytes || length + bytes > MAX_TRAIN_BYTES) return false;
+  return head == owner || (head->fd == owner->fd && head->ttl == owner->ttl && head->tos == owner->tos &&
                            memcmp(&head->destination, &owner->destination, sizeof owner->destination) == 0);
 }
 
-// Makes room for one more datagram with `header_bytes` of built headers.
-static void reserve(struct batch *batch, int header_bytes) {
+// Adds a datagram with its prefix, and returns where its packet goes: NULL if `owner` has just failed.
+static uint8_t *add_datagram(struct batch *batch, struct outgoing *owner, int packet_bytes) {
   struct sender *sender = batch->sender;
-  if (sender->train_count == MAX_TRAINS || sender->datagram_count == MAX_DATAGRAMS ||
-      sender->header_bytes + header_bytes > (int)sizeof sender->headers) {
-    flush(batch);
-  }
-}
-
-static void add_datagram(struct sender *sender, struct outgoing *owner, struct iovec front,
-                         struct iovec back) {
-  int bytes = (int)(front.iov_len + back.iov_len), index = sender->datagram_count++;
-  sender->owners[index] = owner;
-  sender->parts[2 * index] = front;
-  sender->parts[2 * index + 1] = back;
-
-  if (sender->train_count == 0 || !can_join(sender, &sender->trains[sender->train_count - 1], owner, bytes)) {
-    struct train *train = &sender->trains[sender->train_count++];
-    train->first = index;
+  int bytes = owner->prefix_bytes + packet_bytes;
+  struct train *train = sender->train_count > 0 ? &sender->trains[sender->train_count - 1] : NULL;
+  if (!train || !can_join(sender, train, owner, bytes)) {
+    bool full = sender->train_count == MAX_TRAINS || sender->used_bytes > BUFFER_LIMIT;
+    if (train && (full || train->owners[0]->fd != owner->fd)) flush(batch);
+    if (owner->error != 0) return NULL;
+    train = &sender->trains[sender->train_count++];
+    train->count = 0;
     train->datagram_bytes = bytes;
-    train->count = train->total_bytes = 0;
+    train->bytes = (struct iovec){sender->buffer + sender->used_bytes, 0};
   }
-  sender->trains[sender->train_count - 1].count++;
-  sender->trains[sender->train_count - 1].total_bytes += bytes;
+  train->owners[train->count++] = owner;
+  train->bytes.iov_len += bytes;
+
+  uint8_t *datagram = sender->buffer + sender->used_bytes;
+  sender->used_bytes += bytes;
+  memcpy(datagram, batch->arena + owner->packet.start - owner->prefix_bytes, owner->prefix_bytes);
+  return datagram + owner->prefix_bytes;
 }
 
 static void add_packet(struct batch *batch, struct outgoing *owner) {
-  struct sender *sender = batch->sender;
-  int prefix_bytes = owner->prefix_bytes;
-  uint8_t *prefix = batch->arena + owner->packet.start - prefix_bytes;
-  if (owner->fd != sender->fd) flush(batch);
-  sender->fd = owner->fd;
-
-  if (owner->packet.segment_bytes == 0) {
-    reserve(batch, 0);
-    add_datagram(sender, owner, (struct iovec){prefix, prefix_bytes + owner->packet.length},
-                 (struct iovec){0});
-    return;
-  }
-
+  const struct packet *packet = &owner->packet;
   struct segmenter segmenter;
-  if (!segmenter_init(&segmenter, batch, &owner->packet)) {
+  if (packet->segment_bytes == 0) {
+    uint8_t *room = add_datagram(batch, owner, packet->length);
+    if (room) memcpy(room, batch->arena + packet->start, packet->length);
+  } else if (!segmenter_init(&segmenter, batch, packet)) {
     owner->error = EBADMSG;
-    return;
-  }
-  int header_bytes = prefix_bytes + segmenter.header_bytes;
-  for (int i = 0; i < segmenter.count; i++) {
-    reserve(batch, header_bytes);
-    if (owner->error != 0) return;
-    uint8_t *header = sender->headers + sender->header_bytes;
-    sender->header_bytes += header_bytes;
-    memcpy(header, prefix, prefix_bytes);
-    segment_header(&segmenter, i, header + prefix_bytes);
-    struct payload payload = segment_payload(&segmenter, i);
-    add_datagram(sender, owner, (struct iovec){header, header_bytes},
-                 (struct iovec){(void *)payload.bytes, payload.length});
+  } else {
+    for (int i = 0; i < segmenter.count; i++) {
+      uint8_t *room = add_datagram(batch, owner, segment_length(&segmenter, i));
+      if (!room) return;
+      segment_write(&segmenter, i, room);
+    }
   }
 }
 

@@ -37,7 +37,7 @@ function count(): number {
   checked(native.bind(fd, endpoint(address, port)), "bind");
   checked(native.epollControl(epoll, native.EPOLL_CTL_ADD, fd, native.EPOLLIN, fd), "use epoll");
   writeSync(1, "ready\n");
-  if (io.wait(epoll, 10_000) === 0) return 0;
+  if (io.wait(epoll, 10_000, 0) === 0) return 0;
 
   const startMs = batch.report[Report.NowMs] + SETTLE_MS;
   let packets = 0;
@@ -48,7 +48,7 @@ function count(): number {
   ) {
     const received = checked(io.receiveUdp(fd, 64, Arena.InputBytes), "receive");
     if (elapsedMs > 0) packets += received;
-    io.wait(epoll, 10);
+    io.wait(epoll, 10, 0);
   }
   return packets / seconds;
 }

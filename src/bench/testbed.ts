@@ -58,8 +58,8 @@ async function addVxlan(lab: Lab): Promise<void> {
 }
 
 /**
- * A veth passes 64 KB super-packets on whole, which no real link does. With `split`, the core cuts them to
- * the MTU and the edges' uplinks merge them again, as a network card would.
+ * A veth passes 64 KB super-packets on whole, which no real link does. With `split`, both of the core's
+ * links carry only MTU-sized packets, and the edges' uplinks merge them again, as a network card would.
  */
 export async function setCoreSplitting(lab: Lab, split: boolean): Promise<void> {
   const features = [
@@ -69,11 +69,10 @@ export async function setCoreSplitting(lab: Lab, split: boolean): Promise<void> 
     "tx-udp_tnl-segmentation",
     "tx-udp_tnl-csum-segmentation",
   ];
+  const segmentation = features.flatMap((feature) => [feature, split ? "off" : "on"]);
   for (const { name } of SITES) {
-    const change = ["ethtool", "-K", `uplink-${name}`];
-    await lab
-      .node("core")
-      .run([...change, ...features.flatMap((feature) => [feature, split ? "off" : "on"])]);
+    const change = ["ethtool", "-K", `uplink-${name}`, ...segmentation];
+    await lab.node("core").run(change);
     await lab.node(`edge-${name}`).run([...change, "gro", split ? "on" : "off"]);
   }
 }

@@ -6,13 +6,12 @@ import { Decapsulator } from "./decapsulator.js";
 import { DeliveryQueue } from "./delivery-queue.js";
 import { Encapsulator } from "./encapsulator.js";
 import { IcmpSender } from "./icmp-sender.js";
+import { Moderation } from "./moderation.js";
 import { Arena, Errno, Report } from "./packet-io.js";
 import { Transmitter } from "./transmitter.js";
 
 const enum Tuning {
   TunPackets = 256,
-  /** Reading stops short of this, so that what was read is still in the CPU's cache when it is sent. */
-  TunBytes = 0x40000,
   SocketTrains = 32,
   /** Node can end a thread only while it runs JavaScript. */
   LongestWaitMs = 1000,
@@ -21,6 +20,7 @@ const enum Tuning {
 /** One thread's packet loop: waits for its TUN queues and sockets, and serves a batch from each in turn. */
 export class Forwarder {
   private readonly epoch: EpochReader;
+  private readonly moderation: Moderation;
   private readonly encapsulator: Encapsulator;
   private readonly decapsulator: Decapsulator;
 
@@ -30,6 +30,7 @@ export class Forwarder {
   ) {
     const deliveries = new DeliveryQueue(context);
     this.epoch = new EpochReader(context.tables.epochs, context.index);
+    this.moderation = new Moderation(context.tables.counters[context.index]);
     this.encapsulator = new Encapsulator(
       context,
       new Transmitter(context, new IcmpSender(context, deliveries)),
@@ -45,12 +46,13 @@ export class Forwarder {
   turn(): void {
     const { io, batch, tables } = this.context;
     const { report } = batch;
-    const ready = io.wait(this.epoll, Tuning.LongestWaitMs);
+    const ready = io.wait(this.epoll, Tuning.LongestWaitMs, this.moderation.pauseUs);
     if (ready < 0) throw new Error(`epoll_wait failed with errno ${-ready}`);
 
     this.epoch.enter();
     for (let i = 0; i < ready; i++) this.serve(report[Report.Events + i]);
     this.epoch.leave();
+    this.moderation.update(report[Report.NowMs]);
 
     if (report[Report.Refused] !== 0) {
       Atomics.and(tables.settings, Setting.Offloads, ~report[Report.Refused]);
@@ -64,7 +66,7 @@ export class Forwarder {
     if (owner === 0) return;
     const count =
       owner > 0
-        ? io.readTun(fd, Tuning.TunPackets, Tuning.TunBytes)
+        ? io.readTun(fd, Tuning.TunPackets, Arena.InputBytes)
         : io.receiveUdp(fd, Tuning.SocketTrains, Arena.InputBytes);
 
     if (count < 0) {

@@ -83,8 +83,11 @@ export class Batch {
 
 /** Calls on one Batch. A negative result is an errno. */
 export interface PacketIo {
-  /** Waits, sets the clock in `report`, and returns how many descriptors it lists there as ready. */
-  wait(epoll: number, timeoutMs: number): number;
+  /**
+   * Waits, sets the clock in `report`, and returns how many descriptors it lists there as ready. If none is
+   * ready at first, it sleeps through `pauseUs` whatever arrives.
+   */
+  wait(epoll: number, timeoutMs: number, pauseUs: number): number;
   /** Each fills `incoming`, using the arena's first `bytes` bytes, and returns the count. */
   readTun(fd: number, maxPackets: number, bytes: number): number;
   receiveUdp(fd: number, maxTrains: number, bytes: number): number;

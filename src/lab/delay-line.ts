@@ -67,7 +67,7 @@ try {
   const io = createPacketIo(new Batch());
   const line = new DelayLine(tap, settingsFile);
   writeSync(1, "ready");
-  for (;;) io.wait(epoll, line.turn());
+  for (;;) io.wait(epoll, line.turn(), 0);
 } catch (error) {
   writeSync(1, messageOf(error));
 }

@@ -1,11 +1,11 @@
 import { randomBytes } from "node:crypto";
 import { readdirSync, rmSync } from "node:fs";
-import { constants } from "node:os";
 import { join } from "node:path";
 import { UserError } from "../base/errors.js";
 import { requireCapability } from "../host/privileges.js";
 import { runProgramSync } from "../host/programs.js";
 import { runtimeDirectory } from "../host/runtime-directory.js";
+import { cancelAtExit, runAtExit } from "./at-exit.js";
 import { LabRouter } from "./lab-router.js";
 import { labDirectory, savedLabs, saveLab, type LabState } from "./lab-state.js";
 import { LabLink } from "./link.js";
@@ -14,10 +14,6 @@ import type { Topology } from "./topology.js";
 import { describeLinks, wire } from "./wiring.js";
 
 const STOP_TIMEOUT_MS = 3000;
-
-/** The labs that go when this process does. */
-const owned = new Set<Lab>();
-let exitIsGuarded = false;
 
 /** A set of network namespaces joined by veth pairs, with routers running in some. */
 export class Lab {
@@ -39,8 +35,7 @@ export class Lab {
       nodes: Object.keys(topology.nodes),
       links: describeLinks(topology),
     });
-    guardExit();
-    owned.add(lab);
+    runAtExit(lab, () => lab.down());
     saveLab(lab.state);
     try {
       await lab.build(topology);
@@ -93,14 +88,13 @@ export class Lab {
 
   /** Lets the lab outlive this process. */
   keep(): void {
-    owned.delete(this);
+    cancelAtExit(this);
     this.state.ownerPid = undefined;
     saveLab(this.state);
   }
 
   /** Ends every process in the lab and removes it. Synchronous, as it must work while exiting. */
   down(): void {
-    owned.delete(this);
     for (const signal of ["SIGTERM", "SIGKILL"] as const) {
       for (const pid of processesIn(this.nodes)) signalProcess(pid, signal);
       const deadline = performance.now() + STOP_TIMEOUT_MS;
@@ -123,6 +117,7 @@ export class Lab {
       if (existing.some(({ namespaceId }) => namespaceId !== undefined)) throw error;
     }
     rmSync(this.directory, { recursive: true, force: true });
+    cancelAtExit(this);
   }
 
   private async build(topology: Topology): Promise<void> {
@@ -136,14 +131,5 @@ export class Lab {
     // All must have settled before a failure takes the lab down.
     await Promise.allSettled(starts);
     await Promise.all(starts);
-  }
-}
-
-function guardExit(): void {
-  if (exitIsGuarded) return;
-  exitIsGuarded = true;
-  process.on("exit", () => owned.forEach((lab) => lab.down()));
-  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
-    process.on(signal, () => process.exit(128 + constants.signals[signal]));
   }
 }
