@@ -75,8 +75,8 @@ export class PrefixTrie {
       return entry;
     }
 
-    // Entries and guards are of one size. An insertion needs at most an entry, two guards and a node.
-    if (!pool.hasRoom(NODE_WORDS, 2) || !pool.hasRoom(this.recordWords, 3)) {
+    // Entries and guards are of one size. An insertion needs at most an entry, three guards and a node.
+    if (!pool.hasRoom(NODE_WORDS, 2) || !pool.hasRoom(this.recordWords, 4)) {
       throw new TablesFullError(`no room for ${prefix} in the forwarding tables`);
     }
     entry = pool.allocate(this.recordWords);
@@ -155,22 +155,24 @@ export class PrefixTrie {
   /** Replaces the guard in `slot` by an equivalent that has a node at `nodeDepth`. */
   private splitGuard(slot: number, depth: number, nodeDepth: number): void {
     const { pool, words } = this;
-    const link = words[slot];
-    const guard = linkedRecord(link);
+    const guard = linkedRecord(words[slot]);
     const key = this.keyAt(guard + Guard.Key);
+    const length = words[guard + Guard.Length];
+    const inside = words[guard + Guard.Inside];
     const outside = words[guard + Guard.Outside];
 
     const node = pool.allocate(NODE_WORDS);
     const child = node + indexAt(key, nodeDepth);
-    const spareBits = nodeDepth + Trie.NodeBits - words[guard + Guard.Length];
+    const spareBits = nodeDepth + Trie.NodeBits - length;
     words.fill(outside, node, node + Trie.NodeSlots);
     words[node + OCCUPANTS] = 1;
-    if (spareBits < 0) words[child] = link;
-    else words.fill(words[guard + Guard.Inside], child, child + (1 << spareBits));
+    // A copy: in its narrower place it may get an Outside that is wrong for a reader who came by the old slot.
+    if (spareBits < 0) words[child] = this.newGuard(key, length, inside, outside);
+    else words.fill(inside, child, child + (1 << spareBits));
 
-    const inside = nodeLink(node);
-    pool.publish(slot, nodeDepth === depth ? inside : this.newGuard(key, nodeDepth, inside, outside));
-    if (spareBits >= 0) pool.retire(guard, this.recordWords);
+    const link = nodeLink(node);
+    pool.publish(slot, nodeDepth === depth ? link : this.newGuard(key, nodeDepth, link, outside));
+    pool.retire(guard, this.recordWords);
   }
 
   /** Deletes a prefix that is longer than the `depth` bits that lead to `slot`. */

@@ -1,0 +1,49 @@
+import { expect, test } from "vitest";
+import { xtr } from "../support/commands.js";
+import { scratchFile } from "../support/files.js";
+
+test.each([
+  [[]],
+  [["frobnicate"]],
+  [["run"]],
+  [["show", "nothing"]],
+  [["show", "map-cache", "x"]],
+  [["lab", "link", "a", "delay", "20"]],
+])("xtr %j is a usage error", async (args) => {
+  expect(await xtr(...args)).toMatchObject({
+    status: 2,
+    stdout: "",
+    stderr: expect.stringMatching(/usage/i),
+  });
+});
+
+test.each(["run", "check", "show", "demo", "lab", "lab link"])("xtr %s has help", async (command) => {
+  const result = await xtr(...command.split(" "), "--help");
+  expect(result).toMatchObject({ status: 0, stdout: expect.stringContaining(`Usage: xtr ${command}`) });
+});
+
+test("check needs none of the host's addresses, and prints the canonical form", async () => {
+  const file = scratchFile("locators: 192.0.2.10\neids: 10.1.0.0/24");
+  expect(await xtr("check", file)).toEqual({ status: 0, stdout: `${file}: ok\n`, stderr: "" });
+  expect(JSON.parse((await xtr("check", "--json", file)).stdout).locators).toEqual([
+    { address: "192.0.2.10", priority: 1, weight: 100 },
+  ]);
+});
+
+test("check lists every problem, and run the first", async () => {
+  const file = scratchFile("locators: x\neids: y");
+  const lines = async (command: string) => {
+    const { status, stderr } = await xtr(command, file);
+    return [status, ...stderr.trim().split("\n")];
+  };
+  expect(await lines("check")).toEqual([
+    1,
+    expect.stringContaining(`${file}:1: locators`),
+    expect.stringContaining(`${file}:2: eids`),
+  ]);
+  expect(await lines("run")).toEqual([1, expect.stringMatching(/:1: locators.*lists 1 more/)]);
+  expect(await xtr("check", `${file}.gone`)).toMatchObject({
+    status: 1,
+    stderr: `xtr: ${file}.gone: no such file\n`,
+  });
+});

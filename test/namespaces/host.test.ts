@@ -1,0 +1,197 @@
+import { once } from "node:events";
+import { readdirSync } from "node:fs";
+import { expect, test } from "vitest";
+import { outcome, XTR } from "../support/commands.js";
+import { scratchFile } from "../support/files.js";
+import {
+  counters,
+  eventually,
+  HOST_B,
+  inNode,
+  labOf,
+  pings,
+  siteConfig,
+  twoSites,
+  type Lab,
+} from "../support/labs.js";
+
+/** Everything that the router might change in its namespace. */
+async function snapshot(lab: Lab) {
+  const script = `ip -br link; nft list ruleset; for f in 4 6; do ip -$f rule; ip -$f route show table all; done
+    cd /proc/sys/net; grep -r . ipv4/conf ipv4/ip_forward ipv?/fwmark_reflect ipv6/conf/*/forwarding ipv6/conf/*/accept_ra`;
+  const files = readdirSync("/run/xtr").filter((file) => parseInt(file) === lab.node("xtr-a").namespaceId);
+  return [await lab.node("xtr-a").run(["sh", "-c", script]), ...files].join("\n");
+}
+
+/** A router with something of every kind to undo. */
+async function busyHost() {
+  const topology = twoSites({ a: null });
+  topology.nodes.tenant = {};
+  topology.links.lan7 = { ends: { "xtr-a": "172.16.0.1/24", tenant: [] } };
+  const lab = await labOf(topology, []);
+  await lab.node("xtr-a").sysctl({ "ipv4/conf/all/rp_filter": 1, "ipv4/conf/lan7/forwarding": 1 });
+  await lab
+    .node("xtr-a")
+    .ip("rule add pref 100 from 203.0.113.0/24 lookup 7", "route add 203.0.113.0/24 via 192.0.2.1 table 7");
+  const config = {
+    ...siteConfig("a"),
+    locators: [{ address: "192.0.2.10", gateway: "192.0.2.1" }, "2001:db8:1::10"],
+    instances: { id: 7, interfaces: "lan7", eids: ["172.16.0.0/24", "fd00::/64"], overlay: "172.16.0.0/12" },
+  };
+  await eventually(
+    async () =>
+      (await inNode(lab, "xtr-a", "ip -6 -o address show scope link")).stdout.match(/fe80/g)?.length,
+  ).toBe(3);
+  return { lab, config, before: await snapshot(lab) };
+}
+
+test.each(["SIGTERM", "SIGINT"] as const)("after %s the host is as it was found", async (signal) => {
+  const { lab, config, before } = await busyHost();
+  const mainTable = () => lab.node("xtr-a").run(["sh", "-c", "ip -4 route; ip -6 route"]);
+  const mainBefore = await mainTable();
+  const router = await lab.startRouter("xtr-a", config);
+  expect(await pings(lab, "host-a", HOST_B[6])).toBe(true);
+  expect(await mainTable()).toBe(mainBefore);
+  expect(await router.stop(signal)).toBe(0);
+  expect(await snapshot(lab)).toBe(before);
+  expect(
+    router
+      .log()
+      .trim()
+      .split("\n")
+      .map((line) => JSON.parse(line).level),
+  ).not.toContain("warn");
+});
+
+test("after kill -9 the next start clears the remains, even with another configuration", async () => {
+  const { lab, config, before } = await busyHost();
+  await (await lab.startRouter("xtr-a", config)).stop("SIGKILL");
+  expect(await snapshot(lab)).not.toBe(before);
+  const router = await lab.startRouter("xtr-a", siteConfig("a"));
+  expect(await pings(lab, "host-a", HOST_B[4])).toBe(true);
+  await router.stop();
+  expect(await snapshot(lab)).toBe(before);
+});
+
+const WITHOUT = (path: string) => [
+  "unshare",
+  "--mount",
+  "sh",
+  "-c",
+  `mount -t tmpfs none ${path} && exec "$@"`,
+  "sh",
+];
+
+test.each([
+  [
+    "a locator that the host lacks",
+    { locators: "192.0.2.99" },
+    [],
+    /locator 192.0.2.99 is not an address of this host/,
+  ],
+  [
+    "a missing interface",
+    { instances: { id: 7, interfaces: "nope", eids: "10.7.0.0/16" } },
+    [],
+    /interface nope .*does not exist/,
+  ],
+  [
+    "a gateway that the kernel refuses",
+    { locators: { address: "192.0.2.10", gateway: "192.0.2.10" } },
+    [],
+    /via inet 192.0.2.10.*failed/,
+  ],
+  [
+    "no capability",
+    {},
+    ["setpriv", "--bounding-set=-net_admin", "--inh-caps=-net_admin"],
+    /CAP_NET_ADMIN is needed/,
+  ],
+  ["no /dev/net/tun", {}, WITHOUT("/dev/net"), /cannot open \/dev\/net\/tun.*modprobe/],
+])("a start with %s prints one line and leaves nothing", async (_, change, wrapper, message) => {
+  const { lab, config, before } = await busyHost();
+  const result = await inNode(lab, "xtr-a", [
+    ...wrapper,
+    ...XTR,
+    "run",
+    scratchFile(JSON.stringify({ ...config, ...change })),
+  ]);
+  expect(result).toEqual({ status: 1, stdout: "", stderr: expect.stringMatching(/^xtr: [^\n]+\n$/) });
+  expect(result.stderr).toMatch(message);
+  expect(await snapshot(lab)).toBe(before);
+});
+
+test("a taken port, a taken device name and a second router each fail the start, and disturb nothing", async () => {
+  const lab = await labOf(twoSites({ a: null }), []);
+  const start = () => inNode(lab, "xtr-a", [...XTR, "run", scratchFile(JSON.stringify(siteConfig("a")))]);
+  const squatter = lab
+    .node("xtr-a")
+    .spawn([process.execPath, "-e", `dgram.createSocket("udp4").bind(4341, () => console.log())`]);
+  await once(squatter.stdout, "data");
+  expect((await start()).stderr).toBe(
+    "xtr: cannot listen on UDP port 4341 of 192.0.2.10: address already in use (EADDRINUSE)\n",
+  );
+  squatter.kill();
+  await outcome(squatter);
+
+  await lab.node("xtr-a").ip("link add xtr0 type bridge");
+  expect((await start()).stderr).toMatch(/an interface named xtr0 already exists/);
+  await lab.node("xtr-a").ip("link delete xtr0");
+
+  await lab.startRouter("xtr-a", siteConfig("a"));
+  expect(await start()).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/another xtr is already running/),
+  });
+  expect(await pings(lab, "host-a", HOST_B[4])).toBe(true);
+});
+
+test("a setting that cannot be changed is reported", async () => {
+  const lab = await labOf(twoSites({ a: null }), []);
+  const readOnly = [
+    "unshare",
+    "--mount",
+    "sh",
+    "-c",
+    'mount --bind -o ro /proc/sys /proc/sys && exec "$@"',
+    "sh",
+  ];
+  const router = await lab.startRouter("xtr-a", siteConfig("a"), [...readOnly, ...XTR]);
+  await eventually(() => router.log()).toMatch(/"warn".*net.ipv4.ip_forward=1.*set it by hand/);
+});
+
+test("only the overlay enters the tunnel", async () => {
+  const topology = twoSites();
+  topology.nodes.core.routes = "10.1.0.0/24 via 192.0.2.10";
+  const lab = await labOf(topology, []);
+  expect(await pings(lab, "host-a", "198.51.100.1")).toBe(true);
+  expect(await counters(lab, "xtr-a")).toMatchObject({ "encapsulated-packets": 0, "no-mapping": 0 });
+  for (const to of Object.values(HOST_B)) expect(await pings(lab, "xtr-a", to)).toBe(true);
+  expect(await counters(lab, "xtr-a")).toMatchObject({ "encapsulated-packets": 2 });
+});
+
+test.each([4, 6] as const)("an overlay of everything, over IPv%i, does not loop", async (outer) => {
+  const everything = (site: "a" | "b") => ({
+    mappings: ["0.0.0.0/0", "::/0"].map((prefix) => ({
+      prefix,
+      locators: siteConfig(site, outer).mappings[0].locators,
+    })),
+  });
+  const lab = await labOf(twoSites({ outer, a: everything("a"), b: everything("b") }), []);
+  for (const to of Object.values(HOST_B)) expect(await pings(lab, "host-a", to)).toBe(true);
+  for (const to of ["192.0.2.1", "10.1.0.2", siteConfig("b", outer).locators])
+    expect(await pings(lab, "xtr-a", to), to).toBe(true);
+  expect(await counters(lab, "xtr-a")).toMatchObject({
+    "encapsulated-packets": 2,
+    "decapsulated-packets": 2,
+  });
+});
+
+test("a deleted TUN device ends the router, clearly and cleanly", async () => {
+  const { lab, config, before } = await busyHost();
+  const router = await lab.startRouter("xtr-a", config);
+  await lab.node("xtr-a").ip("link delete xtr0");
+  await eventually(() => router.process.exitCode).toBe(1);
+  expect(router.log()).toContain("the TUN device xtr0 was deleted");
+  expect(await snapshot(lab)).toBe(before);
+});
