@@ -41,9 +41,15 @@ export const flag = scalar("true or false", (text) =>
   /^(true|yes|on)$/i.test(text) ? true : /^(false|no|off)$/i.test(text) ? false : undefined,
 );
 
-/** Safe in a file name, a log line and a command. */
-export const name = scalar("a name of up to 48 letters, digits, dots, dashes and underscores", (text) =>
-  /^\w[\w.-]{0,47}$/.test(text) ? text : undefined,
+/** Any printable text that fits in the name of a socket. */
+export const name = scalar("a name of 1 to 64 bytes, with no slash or control character", (text) =>
+  /^[^/\p{Cc}\p{Zl}\p{Zp}]+$/u.test(text) && Buffer.byteLength(text) <= 64 ? text : undefined,
+);
+
+/** Safe as a word of an `ip` command. */
+export const identifier = scalar(
+  "a name of up to 48 letters, digits, dots, dashes and underscores",
+  (text) => (/^\w[\w.-]{0,47}$/.test(text) ? text : undefined),
 );
 
 export const interfaceName = scalar("an interface name such as eth0", (text) =>

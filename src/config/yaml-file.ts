@@ -93,6 +93,10 @@ function encodingOf(bytes: Buffer): string {
 }
 
 function explain(error: YAMLError, text: string): string {
+  const line = text.slice(text.lastIndexOf("\n", error.pos[0]) + 1).split("\n", 1)[0];
+  if (line.includes("\u00a0"))
+    return "has a no-break space, as text pasted from a page does; use a plain space";
+  if (line.startsWith("```")) return "is a Markdown code fence; remove it and the closing one";
   switch (error.code) {
     case "TAB_AS_INDENT":
       return "a tab is used as indentation; use spaces";

@@ -3,7 +3,16 @@ import { dirname, resolve } from "node:path";
 import { z } from "zod";
 import { loadConfig } from "../config/config.js";
 import { configSchema } from "../config/schema.js";
-import { duration, flag, integer, interfaceName, list, name, scalar, section } from "../config/values.js";
+import {
+  duration,
+  flag,
+  integer,
+  identifier,
+  interfaceName,
+  list,
+  scalar,
+  section,
+} from "../config/values.js";
 import { loadYaml, parseYaml } from "../config/yaml-file.js";
 import { Address } from "../net/address.js";
 import { parseCidr, Prefix } from "../net/prefix.js";
@@ -40,7 +49,7 @@ const node = section({
 
 const link = section({
   ends: z
-    .record(name, list(interfaceAddress), "expected two nodes, each with its addresses")
+    .record(identifier, list(interfaceAddress), "expected two nodes, each with its addresses")
     .refine((ends) => Object.keys(ends).length === 2, "a link has exactly two ends"),
   mtu: integer(68, 65535).default(1500),
   delay: duration.optional(),
@@ -49,8 +58,8 @@ const link = section({
 });
 
 const topologySchema = section({
-  name: name.default("lab"),
-  nodes: z.record(name, node, "expected nodes by name, in letters, digits and dashes"),
+  name: identifier.default("lab"),
+  nodes: z.record(identifier, node, "expected nodes by name, in letters, digits and dashes"),
   links: z.record(interfaceName, link, "expected links by name, of at most 15 characters").default({}),
 }).transform((topology, context) => {
   for (const [linkName, { ends }] of Object.entries(topology.links)) {

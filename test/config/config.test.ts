@@ -119,6 +119,8 @@ test.each([
     "192.0.2.10\n    gateway: fe80::1",
     "site.yaml:4: locators[0].gateway: must be an IPv4 address, like its locator",
   ],
+  ["name: ", "name:\u00a0", /^site.yaml:1: has a no-break space/],
+  ["name: ", "```yaml\nname: ", /^site.yaml:1: is a Markdown code fence/],
   ["site-a", "../a", /^site.yaml:1: name: expected a name/],
   [
     "mappings:",
