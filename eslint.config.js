@@ -8,6 +8,7 @@ const LAYERS = [
   "base",
   "net",
   "wire",
+  "capture",
   "tables",
   "forwarding",
   "mapping",
@@ -53,6 +54,7 @@ export default defineConfig(
       "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
       // Enums name the offsets and values of typed arrays, whose elements are plain numbers.
       "@typescript-eslint/no-unsafe-enum-comparison": "off",
+      "@typescript-eslint/no-unsafe-enum-assignment": "off",
       "@typescript-eslint/prefer-literal-enum-member": "off",
     },
   },

@@ -9,3 +9,14 @@ export function messageOf(error: unknown): string {
 export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
 }
+
+const FILE_PROBLEMS = new Map([
+  ["ENOENT", "no such file"],
+  ["EACCES", "permission denied"],
+  ["EISDIR", "is a directory, not a file"],
+]);
+
+/** Why a file could not be read, in words that can follow its name. */
+export function fileProblem(error: unknown): string {
+  return FILE_PROBLEMS.get(codeOf(error) ?? "") ?? messageOf(error);
+}

@@ -61,6 +61,15 @@ program
     },
   );
 
+program
+  .command("decode")
+  .description("print the LISP messages of a capture")
+  .argument("<file>", "a pcap or pcapng file, gzipped or not; - for standard input")
+  .option("--json", "print one JSON object for each message, each on one line")
+  .action(async (file: string, options: { json?: boolean }) =>
+    (await import("./decode.js")).decode(file, options),
+  );
+
 addLabCommands(program.command("lab").description("run a lab of network namespaces from a topology file"));
 
 function addressArgument(text: string): string {

@@ -12,7 +12,7 @@ import {
   type YAMLError,
 } from "yaml";
 import type { z } from "zod";
-import { codeOf, messageOf, UserError } from "../base/errors.js";
+import { fileProblem, messageOf, UserError } from "../base/errors.js";
 
 export interface FileProblem {
   readonly file: string;
@@ -75,12 +75,7 @@ function readText(file: string): string {
   try {
     bytes = readFileSync(file);
   } catch (error) {
-    const reasons: Record<string, string | undefined> = {
-      ENOENT: "no such file",
-      EACCES: "permission denied",
-      EISDIR: "is a directory, not a file",
-    };
-    throw new InvalidFileError([{ file, message: reasons[codeOf(error) ?? ""] ?? messageOf(error) }]);
+    throw new InvalidFileError([{ file, message: fileProblem(error) }]);
   }
   return new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, "\n");
 }

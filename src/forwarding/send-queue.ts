@@ -50,6 +50,7 @@ export class SendQueue {
     writeDataHeader(
       this.view,
       packet.start - DataHeader.Bytes,
+      0,
       words[path + Path.PathId] || words[instance + Instance.Id],
     );
 

@@ -1,4 +1,4 @@
-import { isIP, SocketAddress } from "node:net";
+import { isIP } from "node:net";
 
 export type Family = 4 | 6;
 export const FAMILIES: readonly Family[] = [4, 6];
@@ -35,6 +35,18 @@ export class Address {
     return 32 * this.words.length;
   }
 
+  /** Bit `index`, counted from the most significant. */
+  bit(index: number): number {
+    return (this.words[index >> 5] << index) >>> 31;
+  }
+
+  get isLoopback(): boolean {
+    const { words } = this;
+    return this.family === 4
+      ? words[0] >>> 24 === 127
+      : (words[0] | words[1] | words[2]) === 0 && words[3] === 1;
+  }
+
   /** This address with every bit after the first `length` cleared. */
   masked(length: number): Address {
     return new Address(this.words.map((word, i) => word & wordMask(length, i)));
@@ -62,12 +74,16 @@ export class Address {
 
   /** The canonical text of RFC 5952. */
   toString(): string {
-    const [word] = this.words;
-    if (this.family === 4) return `${word >>> 24}.${(word >>> 16) & 255}.${(word >>> 8) & 255}.${word & 255}`;
-    const address = this.words
-      .map((w) => `${(w >>> 16).toString(16)}:${(w & 0xffff).toString(16)}`)
-      .join(":");
-    return new SocketAddress({ address, family: "ipv6" }).address;
+    if (this.family === 4) return dottedText(this.words[0]);
+    const groups = this.words.flatMap((word) => [word >>> 16, word & 0xffff]);
+    // The first of the longest runs of two or more zero groups becomes "::".
+    let [start, end] = [0, 0];
+    for (let from = 0, to = 0; from < 8; from = ++to) {
+      while (groups[to] === 0) to++;
+      if (to - from > Math.max(end - start, 1)) [start, end] = [from, to];
+    }
+    const text = (some: number[]): string => some.map((group) => group.toString(16)).join(":");
+    return start === end ? text(groups) : `${text(groups.slice(0, start))}::${text(groups.slice(end))}`;
   }
 
   toJSON(): string {
@@ -75,8 +91,19 @@ export class Address {
   }
 }
 
+export function dottedText(word: number): string {
+  return `${word >>> 24}.${(word >>> 16) & 255}.${(word >>> 8) & 255}.${word & 255}`;
+}
+
+/** Without `split`, which would be the dearest step in answering a Map-Request. */
 function dottedWord(text: string): number {
-  return text.split(".").reduce((word, octet) => (word << 8) | Number(octet), 0);
+  let word = 0;
+  let octet = 0;
+  for (let i = 0; i < text.length; i++) {
+    if (text[i] === ".") [word, octet] = [(word << 8) | octet, 0];
+    else octet = 10 * octet + text.charCodeAt(i) - 48;
+  }
+  return (word << 8) | octet;
 }
 
 function ipv6Words(text: string): number[] {

@@ -1,0 +1,112 @@
+/** LISP messages as text and as JSON, for `decode` and `lig`. */
+import type { LispAddress } from "../wire/address.js";
+import { algorithmName } from "../wire/authentication.js";
+import type { ControlMessage } from "../wire/message.js";
+import type { EidPrefix, LocatorRecord, MappingRecord } from "../wire/record.js";
+
+const NAME_AFI = 17;
+
+const TITLES = {
+  "map-request": "Map-Request",
+  "map-reply": "Map-Reply",
+  "map-register": "Map-Register",
+  "map-notify": "Map-Notify",
+  "map-notify-ack": "Map-Notify-Ack",
+};
+
+export function endpointText(address: string, port: number): string {
+  return address.includes(":") ? `[${address}]:${port}` : `${address}:${port}`;
+}
+
+/** A title line, then indented details. */
+export function messageLines(message: ControlMessage): string[] {
+  if (message.type === "ecm") {
+    const [title, ...details] = messageLines(message.message);
+    const inner = `${endpointText(message.source, message.sourcePort)} > ${endpointText(message.destination, message.destinationPort)}`;
+    return [`Encapsulated ${title}${message.ddt ? ", ddt" : ""}`, `  inner ${inner}`, ...details];
+  }
+
+  const details = [];
+  if (message.type === "map-request") {
+    details.push(...message.records.map((record) => `asks for ${prefixText(record)}`));
+    if (message.sourceEid !== null) details.push(`source EID ${addressText(message.sourceEid)}`);
+    details.push(`ITR-RLOCs ${message.itrRlocs.map(addressText).join(", ")}`);
+    if (message.mapping) details.push(...recordLines(message.mapping));
+  } else {
+    if (message.type !== "map-reply") {
+      const algorithm = algorithmName(message.algorithmId) ?? `algorithm ${message.algorithmId}`;
+      details.push(
+        `key ID ${message.keyId}, ${algorithm}, ${message.authenticationData.length / 2}-byte MAC`,
+      );
+      if (message.identity)
+        details.push(`xTR-ID ${message.identity.xtrId}, Site-ID ${message.identity.siteId}`);
+    }
+    details.push(...message.records.flatMap(recordLines));
+  }
+  const title = [TITLES[message.type], `nonce ${hex64(message.nonce)}`, ...flagsOf(message)].join(", ");
+  return [title, ...details.map((line) => `  ${line}`)];
+}
+
+export function recordLines(record: MappingRecord): string[] {
+  const { ttlMinutes, version, locators, action } = record;
+  const facts = [prefixText(record), `TTL ${ttlMinutes} min`, ...flagsOf(record)];
+  if (version !== 0) facts.push(`version ${version}`);
+  if (locators.length === 0) facts.push(`negative: ${action}`);
+  return [facts.join(", "), ...locators.map((locator) => `  ${locatorText(locator)}`)];
+}
+
+function locatorText(locator: LocatorRecord): string {
+  const flags = locator.reachable ? flagsOf(locator) : [...flagsOf(locator), "unreachable"];
+  return [
+    addressText(locator.address),
+    `priority ${locator.priority}`,
+    `weight ${locator.weight}`,
+    ...flags,
+  ].join(", ");
+}
+
+function prefixText({ eid, maskLength }: EidPrefix): string {
+  if (typeof eid !== "object" || eid?.kind !== "instance") return `${addressText(eid)}/${maskLength}`;
+  return `${addressText(eid.address)}/${maskLength} in instance ${eid.instanceId}`;
+}
+
+function addressText(address: LispAddress): string {
+  if (address === null || typeof address === "string") return address ?? "none";
+  switch (address.kind) {
+    case "instance":
+      return `${addressText(address.address)} in instance ${address.instanceId}`;
+    case "afi-list":
+      return `list(${address.addresses.map(addressText).join(", ")})`;
+    case "explicit-path":
+      return `path(${address.hops.map((hop) => [addressText(hop.address), ...flagsOf(hop)].join(" ")).join(" > ")})`;
+    case "lcaf":
+      return `LCAF type ${address.lcafType} (${address.hex})`;
+    case "afi": {
+      if (address.afi !== NAME_AFI) return `AFI ${address.afi} (${address.hex})`;
+      // Whoever sent the packet chose these bytes, so none may reach the terminal as a control code.
+      const name = Buffer.from(address.hex, "hex").subarray(0, -1).toString("latin1");
+      return `name "${name.replace(/[^ -~]/g, "?")}"`;
+    }
+  }
+}
+
+/** The names of the fields that are true. */
+function flagsOf(fields: object): string[] {
+  return Object.entries(fields).flatMap(([name, value]) =>
+    value === true ? name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`) : [],
+  );
+}
+
+function hex64(value: bigint): string {
+  return `0x${value.toString(16).padStart(16, "0")}`;
+}
+
+/** For JSON.stringify: 64-bit numbers become hex, and a record of an IP prefix gains `prefix` and `instance`. */
+export function jsonReplacer(_: string, value: unknown): unknown {
+  if (typeof value === "bigint") return hex64(value);
+  if (typeof value !== "object" || value === null || !("maskLength" in value)) return value;
+  const { eid, maskLength } = value as EidPrefix;
+  const [instance, address] =
+    typeof eid === "object" && eid?.kind === "instance" ? [eid.instanceId, eid.address] : [0, eid];
+  return { prefix: typeof address === "string" ? `${address}/${maskLength}` : null, instance, ...value };
+}
