@@ -51,7 +51,8 @@ struct outgoing {
 
 // To be written to a TUN device.
 struct delivery {
-  int32_t start, length, fd;
+  struct packet packet;
+  int32_t fd;
   int32_t error;  // out: errno
 };
 

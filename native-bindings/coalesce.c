@@ -4,12 +4,11 @@
 
 #include "bytes.h"
 #include "checksum.h"
-#include "tun.h"
 
 enum { FLOW_SLOT_BITS = 9 };
 
 static const uint8_t *bytes_of(const struct batch *batch, int index) {
-  return batch->arena + batch->deliveries[index].start;
+  return batch->arena + batch->deliveries[index].packet.start;
 }
 
 // Fills in where the headers end. Fails unless the packet is plain TCP or UDP directly after the IP header.
@@ -103,8 +102,8 @@ static bool join(struct coalescer *coalescer, const struct batch *batch, struct 
     return false;
   }
   // A packet that stays alone keeps its own checksum for the receiver to judge, so it is not read here.
-  if (run->count == 1 && !is_intact(run, head, first->length)) return false;
-  if (!is_intact(run, packet, next->length)) return false;
+  if (run->count == 1 && !is_intact(run, head, first->packet.length)) return false;
+  if (!is_intact(run, packet, next->packet.length)) return false;
 
   coalescer->next[run->last] = (int16_t)single->first;
   run->last = single->first;
@@ -130,13 +129,15 @@ void coalesce(struct coalescer *coalescer, struct batch *batch, int count, int o
   coalescer->run_count = 0;
   for (int i = 0; i < count; i++) {
     struct delivery *delivery = &batch->deliveries[i];
-    bool valid = in_arena(batch, delivery->start, delivery->length) && delivery->length <= MAX_PACKET_BYTES;
+    bool valid = in_arena(batch, delivery->packet.start, delivery->packet.length) &&
+                 delivery->packet.length <= MAX_PACKET_BYTES;
     delivery->error = valid ? 0 : EFAULT;
     if (!valid) continue;
 
     const uint8_t *packet = bytes_of(batch, i);
     struct run single = {.first = i, .last = i, .count = 1};
-    if ((offloads & OFFLOAD_COALESCE) && parse(&single, packet, delivery->length)) {
+    bool plain = delivery->packet.segment_bytes == 0;
+    if (plain && (offloads & OFFLOAD_COALESCE) && parse(&single, packet, delivery->packet.length)) {
       int slot = flow_slot(&single, packet);
       bool segment = is_segment(&single, packet, offloads);
       single.open = segment && !is_pushed(&single, packet);
@@ -152,8 +153,7 @@ void coalesce(struct coalescer *coalescer, struct batch *batch, int count, int o
   }
 }
 
-void run_header(const struct run *run, const struct batch *batch, struct virtio_net_hdr *vnet,
-                uint8_t *header) {
+void run_header(const struct run *run, const struct batch *batch, uint8_t *header) {
   int length = run->header_bytes + run->payload_bytes;
   memcpy(header, bytes_of(batch, run->first), run->header_bytes);
   if (is_ipv4(header)) {
@@ -165,21 +165,10 @@ void run_header(const struct run *run, const struct batch *batch, struct virtio_
   }
 
   uint8_t *transport = header + run->transport;
-  uint8_t type = VIRTIO_NET_HDR_GSO_UDP_L4;
   if (run->protocol == IPPROTO_TCP) {
-    type = is_ipv4(header) ? VIRTIO_NET_HDR_GSO_TCPV4 : VIRTIO_NET_HDR_GSO_TCPV6;
     if (is_pushed(run, bytes_of(batch, run->last))) transport[TCP_FLAGS] |= TCP_PSH;
   } else {
     store16(transport + UDP_LENGTH, length - run->transport);
   }
   store16(transport + checksum_offset(run->protocol), pseudo_header_sum(run, header, length));
-
-  *vnet = (struct virtio_net_hdr){
-      .flags = VIRTIO_NET_HDR_F_NEEDS_CSUM,
-      .gso_type = type,
-      .hdr_len = (uint16_t)run->header_bytes,
-      .gso_size = (uint16_t)run->segment_bytes,
-      .csum_start = (uint16_t)run->transport,
-      .csum_offset = (uint16_t)checksum_offset(run->protocol),
-  };
 }

@@ -2,8 +2,6 @@
 // are right and their headers are what cutting the result again would give.
 #pragma once
 
-#include <linux/virtio_net.h>
-
 #include "batch.h"
 
 // The longest IP and transport header of packets that can join: IPv6, and TCP with full options.
@@ -27,5 +25,4 @@ struct coalescer {
 void coalesce(struct coalescer *coalescer, struct batch *batch, int count, int offloads);
 
 // Writes the headers of a run of several packets.
-void run_header(const struct run *run, const struct batch *batch, struct virtio_net_hdr *vnet,
-                uint8_t *header);
+void run_header(const struct run *run, const struct batch *batch, uint8_t *header);

@@ -9,6 +9,7 @@
 #include "bytes.h"
 #include "checksum.h"
 #include "coalesce.h"
+#include "segment.h"
 
 enum { CACHE_LINE_BYTES = 64 };
 
@@ -53,9 +54,34 @@ int tun_read(struct batch *batch, int fd, int max_packets, int bytes) {
   return count;
 }
 
+// Leaves the checksum and the cutting of a super-packet to the kernel.
+static struct virtio_net_hdr offload_header(const uint8_t *packet, int protocol, int transport,
+                                            int header_bytes, int segment_bytes) {
+  uint8_t tcp_type = is_ipv4(packet) ? VIRTIO_NET_HDR_GSO_TCPV4 : VIRTIO_NET_HDR_GSO_TCPV6;
+  if (protocol == IPPROTO_TCP && (packet[transport + TCP_FLAGS] & TCP_CWR))
+    tcp_type |= VIRTIO_NET_HDR_GSO_ECN;
+  return (struct virtio_net_hdr){
+      .flags = VIRTIO_NET_HDR_F_NEEDS_CSUM,
+      .gso_type = protocol == IPPROTO_TCP ? tcp_type : VIRTIO_NET_HDR_GSO_UDP_L4,
+      .hdr_len = (uint16_t)header_bytes,
+      .gso_size = (uint16_t)segment_bytes,
+      .csum_start = (uint16_t)transport,
+      .csum_offset = (uint16_t)checksum_offset(protocol),
+  };
+}
+
 static void write_single(struct batch *batch, struct delivery *delivery) {
   struct virtio_net_hdr vnet = {0};
-  struct iovec parts[] = {{&vnet, sizeof vnet}, {batch->arena + delivery->start, delivery->length}};
+  if (delivery->packet.segment_bytes != 0) {
+    struct segmenter cut;
+    if (!segmenter_init(&cut, batch, &delivery->packet)) {
+      delivery->error = EBADMSG;
+      return;
+    }
+    vnet = offload_header(cut.packet, cut.protocol, cut.transport, cut.header_bytes, cut.segment_bytes);
+  }
+  struct iovec parts[] = {{&vnet, sizeof vnet},
+                          {batch->arena + delivery->packet.start, delivery->packet.length}};
   if (writev(delivery->fd, parts, 2) < 0) delivery->error = errno;
 }
 
@@ -64,13 +90,15 @@ static bool write_joined(struct batch *batch, const struct coalescer *coalescer,
     struct virtio_net_hdr vnet;
     uint8_t header[MAX_RUN_HEADER_BYTES];
   } front;
-  run_header(run, batch, &front.vnet, front.header);
+  run_header(run, batch, front.header);
+  front.vnet =
+      offload_header(front.header, run->protocol, run->transport, run->header_bytes, run->segment_bytes);
 
   struct iovec parts[1 + MAX_SEGMENTS] = {{&front, sizeof front.vnet + run->header_bytes}};
   for (int i = run->first, part = 1;; i = coalescer->next[i], part++) {
     const struct delivery *delivery = &batch->deliveries[i];
-    parts[part].iov_base = batch->arena + delivery->start + run->header_bytes;
-    parts[part].iov_len = delivery->length - run->header_bytes;
+    parts[part].iov_base = batch->arena + delivery->packet.start + run->header_bytes;
+    parts[part].iov_len = delivery->packet.length - run->header_bytes;
     if (i == run->last) break;
   }
   return writev(batch->deliveries[run->first].fd, parts, 1 + run->count) >= 0;

@@ -4,18 +4,20 @@ import { formatBytes } from "../base/format.js";
 import { Lab } from "../lab/lab.js";
 import { loadTopology } from "../lab/topology.js";
 import { echo, serveTraffic, transfer } from "../lab/traffic.js";
-import { formatMapCache, formatSummary } from "./show.js";
+import { formatMapCache, formatSites, formatSummary } from "./report-text.js";
 
-const TOPOLOGY = fileURLToPath(new URL("../../netns-scripts/two-sites.yaml", import.meta.url));
+const TOPOLOGY = fileURLToPath(new URL("../../netns-scripts/map-server.yaml", import.meta.url));
 const HOST_B = ["10.2.0.2", "2001:db8:b::2"];
 const ECHOES = 10;
 const TRANSFER_BYTES = 200e6;
 
 const PICTURE = `
   host-a ──── xtr-a ════ core ════ xtr-b ──── host-b
-  10.1.0.2    192.0.2.10      198.51.100.10   10.2.0.2
+  10.1.0.2    192.0.2.10  │   198.51.100.10   10.2.0.2
+                      map-server
+                     203.0.113.10
 
-  The core has no route to either site: their packets cross it only inside LISP.`;
+  The core has no route to either site, and neither router is told where the other is.`;
 
 export async function demo(): Promise<void> {
   heading("Building two sites in network namespaces");
@@ -23,7 +25,11 @@ export async function demo(): Promise<void> {
   console.log(PICTURE.slice(1));
   await serveTraffic(lab.node("host-b"));
 
-  heading("Sending traffic from host-a to host-b");
+  heading("Both sites register with the Map-Server: xtr show sites");
+  await Promise.all(["xtr-a", "xtr-b"].map((node) => lab.router(node).registered()));
+  indent(formatSites(await lab.router("map-server").ask({ command: "sites" })));
+
+  heading("Sending traffic from host-a to host-b; the first packets wait for their mapping");
   await sendTraffic(lab);
 
   const router = lab.router("xtr-a");

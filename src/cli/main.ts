@@ -1,9 +1,12 @@
 /** The `xtr` command line. Each command's code is loaded only when it runs. */
-import { Argument, Command, CommanderError, InvalidArgumentError, Option } from "commander";
+import { Argument, Command, CommanderError, Option } from "commander";
 import { UserError } from "../base/errors.js";
 import { VERSION } from "../base/version.js";
-import { Address } from "../net/address.js";
+import type { Address } from "../net/address.js";
+import type { Prefix } from "../net/prefix.js";
+import { addressArgument, instanceArgument, prefixArgument } from "./arguments.js";
 import { addLabCommands } from "./lab-commands.js";
+import type { LigOptions } from "./lig.js";
 import { show, TOPICS, type ShowOptions } from "./show.js";
 
 const EXIT_USAGE = 2;
@@ -52,14 +55,29 @@ program
   .action(
     async (
       topic: (typeof TOPICS)[number],
-      eid: string | undefined,
+      eid: Address | undefined,
       options: ShowOptions,
       command: Command,
     ) => {
       if (eid !== undefined && topic !== "map-cache") command.error(`error: show ${topic} takes no EID`);
-      await show(topic, eid, options);
+      await show(topic, eid?.toString(), options);
     },
   );
+
+program
+  .command("lig")
+  .description("ask the mapping system about an EID")
+  .argument("<eid>", "an address or a prefix", prefixArgument)
+  .option(
+    "--resolver <address>",
+    "the Map-Resolver to ask (default: those of the running router)",
+    addressArgument,
+  )
+  .option("--instance <id>", "the Instance ID", instanceArgument, 0)
+  .option("--source <address>", "the locator to ask from", addressArgument)
+  .option("--name <name>", "the router whose resolvers to use")
+  .option("--json", "print JSON")
+  .action(async (eid: Prefix, options: LigOptions) => (await import("./lig.js")).lig(eid, options));
 
 program
   .command("decode")
@@ -71,11 +89,6 @@ program
   );
 
 addLabCommands(program.command("lab").description("run a lab of network namespaces from a topology file"));
-
-function addressArgument(text: string): string {
-  if (!Address.parse(text)) throw new InvalidArgumentError("It is not an IP address.");
-  return text;
-}
 
 // A reader such as `head` may close the pipe early.
 process.stdout.on("error", () => process.exit());

@@ -2,6 +2,7 @@ import { messageOf, UserError } from "../base/errors.js";
 import { loadConfig, type Config } from "../config/config.js";
 import { formatProblem, InvalidFileError } from "../config/yaml-file.js";
 import { serveControlSocket } from "../management/control-server.js";
+import { summaryReport } from "../management/reports/summary.js";
 import { Router } from "../router/router.js";
 import { Logger } from "./logger.js";
 
@@ -23,8 +24,8 @@ export async function run(file: string, options: { logLevel: string }): Promise<
   try {
     const closeSocket = await serveControlSocket(router);
     logger.release();
-    const { forwarders } = router.dataPlane;
-    log.info({ forwarders: forwarders.size, offloads: router.dataPlane.offloadStates() }, "running");
+    const { roles, forwarders, offloads } = summaryReport(router);
+    log.info(router.tunnel ? { roles, forwarders, offloads } : { roles }, "running");
 
     const reason = await ended;
     closeSocket();

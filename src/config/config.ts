@@ -1,21 +1,47 @@
+import { accessSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import type { z } from "zod";
+import { codeOf, UserError } from "../base/errors.js";
+import { Secret } from "../base/secret.js";
 import type { Prefix } from "../net/prefix.js";
-import { configSchema, type ConfigFile, type InstanceConfig, type MappingConfig } from "./schema.js";
-import { loadYaml, parseYaml } from "./yaml-file.js";
+import {
+  configSchema,
+  type ConfigFile,
+  type Keyed,
+  type MappingConfig,
+  type TenantConfig,
+} from "./schema.js";
+import { loadYaml, parseYaml, readText } from "./yaml-file.js";
 
-/** A checked configuration with every default filled in. */
+/** A checked configuration, with every default filled in and every path absolute. */
 export type Config = ConfigFile;
 
+/** The top level of the file is instance 0, and only that can be a proxy. */
+export type InstanceConfig = TenantConfig & Partial<Pick<Config, "proxyItr" | "proxyEtr">>;
+
 export function loadConfig(file: string): Config {
-  return withDefaults(loadYaml(file, configSchema));
+  return loadYaml(file, schemaFor(file));
 }
 
 export function parseConfig(text: string, file = "configuration"): Config {
-  return withDefaults(parseYaml(text, file, configSchema));
+  return parseYaml(text, file, schemaFor(file));
 }
 
-/** Every instance that has EIDs. The top level of the file is instance 0. */
-export function instancesOf({ eids, overlay, mappings, instances }: Config): InstanceConfig[] {
-  return eids.length === 0 ? instances : [{ id: 0, interfaces: [], eids, overlay, mappings }, ...instances];
+/** Every instance that forwards anything. A plain Map-Server has none. */
+export function instancesOf(config: Config): InstanceConfig[] {
+  const { eids, overlay, mappings, mapVersion, rtr, proxyItr, proxyEtr, instances } = config;
+  const used = eids.length > 0 || (rtr ?? proxyItr ?? proxyEtr) !== undefined;
+  return used
+    ? [{ id: 0, interfaces: [], eids, overlay, mappings, mapVersion, rtr, proxyItr, proxyEtr }, ...instances]
+    : instances;
+}
+
+/** A key file is read only by a router that runs: `xtr check` need not be allowed to. */
+export function keyOf({ key, keyFile = "" }: Keyed): Secret {
+  if (key) return key;
+  const text = readText(keyFile).replace(/\n+$/, "");
+  if (text === "") throw new UserError(`${keyFile}: the key file is empty`);
+  return new Secret(text);
 }
 
 /** The configuration as JSON values with the file's own keys, so that it can be loaded again. */
@@ -25,6 +51,35 @@ export function canonicalForm(config: Config): unknown {
     const kebabCase = (key: string): string => key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [kebabCase(key), item]));
   });
+}
+
+function schemaFor(file: string): z.ZodType<Config> {
+  const absolute = (path: string | undefined): string | undefined => path && resolve(dirname(file), path);
+  return configSchema.transform((config, context) => {
+    const withKeyFiles = <T extends Keyed>(section: string, entries: readonly T[]): T[] =>
+      entries.map((entry, i) => {
+        const keyFile = absolute(entry.keyFile);
+        const path = [section, i, "key-file"];
+        if (keyFile && isMissing(keyFile))
+          context.addIssue({ code: "custom", path, message: `${keyFile} does not exist` });
+        return { ...entry, keyFile };
+      });
+    return {
+      ...withDefaults(config),
+      mapServers: withKeyFiles("map-servers", config.mapServers),
+      sites: withKeyFiles("sites", config.sites),
+      stateDirectory: absolute(config.stateDirectory),
+    };
+  });
+}
+
+function isMissing(file: string): boolean {
+  try {
+    accessSync(file);
+    return false;
+  } catch (error) {
+    return codeOf(error) === "ENOENT";
+  }
 }
 
 function withDefaults(config: ConfigFile): Config {

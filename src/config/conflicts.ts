@@ -1,33 +1,40 @@
 /** Finds the mistakes in a configuration that no single value shows. */
-import type { ConfigFile, InstanceConfig } from "./schema.js";
+import type { Address } from "../net/address.js";
+import type { ConfigFile, Keyed, MappingConfig, TenantConfig } from "./schema.js";
 
 type Path = (string | number)[];
+type Conflicts = Generator<{ path: Path; message: string }>;
 
-export interface Conflict {
-  readonly path: Path;
-  readonly message: string;
+const MAX_LOCATORS = 32;
+
+export function* findConflicts(config: ConfigFile): Conflicts {
+  yield* inLocators(config);
+  yield* inInstances(config);
+  yield* inMappingSystem(config);
+  yield* inSites(config);
 }
 
-export function* findConflicts(config: ConfigFile): Generator<Conflict> {
-  const { locators, instances } = config;
-  if (locators.length === 0) {
-    yield {
-      path: ["locators"],
-      message: "is missing; give this router's underlay address, as in [192.0.2.10]",
-    };
-  }
+function* inLocators({ locators }: ConfigFile): Conflicts {
+  if (locators.length === 0)
+    yield missing(["locators"], "this router's underlay address, as in [192.0.2.10]");
+  if (locators.length > MAX_LOCATORS)
+    yield { path: ["locators"], message: `has more than ${MAX_LOCATORS}; keep fewer` };
   yield* repeats(locators.map(({ address }, i) => [address.toString(), ["locators", i, "address"]]));
   for (const [i, { address, gateway }] of locators.entries()) {
-    if (gateway && gateway.family !== address.family) {
-      yield {
-        path: ["locators", i, "gateway"],
-        message: `must be an IPv${address.family} address, like its locator`,
-      };
-    }
+    const path = ["locators", i, "gateway"];
+    if (gateway?.equals(address))
+      yield { path, message: "is the locator itself; give the next router's address" };
+    if (gateway && gateway.family !== address.family)
+      yield { path, message: `must be an IPv${address.family} address, like its locator` };
   }
+}
 
-  const topLevelUnused = config.mappings.length + config.overlay.length === 0 && instances.length > 0;
-  if (!topLevelUnused || config.eids.length > 0) yield* inAddressSpace(config, config, []);
+function* inInstances(config: ConfigFile): Conflicts {
+  const { instances, proxyItr, proxyEtr, overlay, mappings } = config;
+  const needsEids = overlay.length + mappings.length > 0 || instances.length + config.sites.length === 0;
+  yield* inAddressSpace(config, config, [], needsEids && !proxyItr && !proxyEtr);
+  if (proxyItr && overlay.length + mappings.length === 0)
+    yield missing(["overlay"], "the EID space that this proxy ITR attracts");
 
   yield* repeats(instances.map(({ id }, i) => [`instance ${id}`, ["instances", i, "id"]]));
   yield* repeats(
@@ -36,52 +43,113 @@ export function* findConflicts(config: ConfigFile): Generator<Conflict> {
     ),
   );
   for (const [i, instance] of instances.entries()) {
-    if (instance.interfaces.length === 0) {
-      yield {
-        path: ["instances", i, "interfaces"],
-        message: "is missing; name the interfaces that face this tenant",
-      };
+    if (instance.interfaces.length === 0 && instance.eids.length > 0) {
+      yield missing(["instances", i, "interfaces"], "the interfaces that face this tenant");
     }
-    yield* inAddressSpace(config, instance, ["instances", i]);
+    yield* inAddressSpace(config, instance, ["instances", i], true);
   }
 }
 
 function* inAddressSpace(
   config: ConfigFile,
-  { eids, mappings }: Pick<InstanceConfig, "eids" | "mappings">,
+  space: Omit<TenantConfig, "id" | "interfaces">,
   path: Path,
-): Generator<Conflict> {
-  if (eids.length === 0) {
+  needsEids: boolean,
+): Conflicts {
+  const { eids, mappings, mapVersion, rtr } = space;
+  if (eids.length === 0 && needsEids && !rtr)
+    yield missing([...path, "eids"], "the prefixes behind this router, as in [10.1.0.0/24]");
+  if (mapVersion && config.network !== "trusted") {
     yield {
-      path: [...path, "eids"],
-      message: "is missing; give the prefixes behind this router, as in [10.1.0.0/24]",
+      path: [...path, "map-version"],
+      message: "is not safe on a public network; add network: trusted, or remove it",
+    };
+  }
+  if (rtr && mappings.length + config.mapResolvers.length === 0) {
+    yield {
+      path: [...path, "rtr"],
+      message: "has no way to find its next hops; add map-resolvers or mappings",
     };
   }
   yield* repeats(eids.map((eid, i) => [eid.toString(), [...path, "eids", i]]));
   yield* repeats(mappings.map(({ prefix }, i) => [prefix.toString(), [...path, "mappings", i, "prefix"]]));
-
-  const families = new Set(config.locators.map(({ address }) => address.family));
   for (const [i, { locators }] of mappings.entries()) {
     const at = [...path, "mappings", i, "locators"];
-    if (locators.length === 0) {
-      yield { path: at, message: "is missing; give the remote router's address, as in [198.51.100.10]" };
-    } else if (families.size > 0 && !locators.some(({ address }) => families.has(address.family))) {
-      const { family } = locators[0].address;
-      yield {
-        path: at,
-        message: `all are IPv${family} and this router has no IPv${family} locator; add one`,
-      };
-    }
-    yield* repeats(
-      locators.map(({ address, pathId }, j) => [
-        pathId ? `${address} with path-id ${pathId}` : `${address}`,
-        [...at, j],
-      ]),
-    );
+    if (locators.length === 0) yield missing(at, "the remote router's address, as in [198.51.100.10]");
+    yield* inRemoteLocators(config, locators, at);
   }
 }
 
-function* repeats(items: readonly [string, Path][]): Generator<Conflict> {
+function* inRemoteLocators(config: ConfigFile, locators: MappingConfig["locators"], path: Path): Conflicts {
+  const hops = locators.flatMap(({ address, via }) => [...via, address]);
+  if (hops.length > 0 && !hops.some((hop) => reaches(config, hop))) {
+    yield {
+      path,
+      message: `all are IPv${hops[0].family} and this router has no IPv${hops[0].family} locator; add one`,
+    };
+  }
+  yield* repeats(
+    locators.map(({ address, via, pathId }, j) => [
+      [...via, address].join(" > ") + (pathId ? ` with path-id ${pathId}` : ""),
+      [...path, j],
+    ]),
+  );
+}
+
+function* inMappingSystem(config: ConfigFile): Conflicts {
+  const { mapServers, mapResolvers, useProxyEtrs } = config;
+  const spaces = [config, ...config.instances];
+  const servers = mapServers.map(({ address }, i): [Address, Path] => [
+    address,
+    ["map-servers", i, "address"],
+  ]);
+  const resolvers = mapResolvers.map((address, i): [Address, Path] => [address, ["map-resolvers", i]]);
+  for (const group of [servers, resolvers]) {
+    yield* repeats(group.map(([address, path]) => [address.toString(), path]));
+    for (const [{ family }, path] of group.filter(([address]) => !reaches(config, address))) {
+      yield { path, message: `is IPv${family} and this router has no IPv${family} locator; add one` };
+    }
+  }
+  for (const [i, server] of mapServers.entries()) yield* inKey(server, ["map-servers", i]);
+
+  const hasEids = spaces.some(({ eids }) => eids.length > 0);
+  if (mapServers.length > 0 && !hasEids)
+    yield { path: ["map-servers"], message: "has nothing to register; add eids" };
+  if (mapResolvers.length > 0 && !hasEids && !config.proxyItr && !spaces.some(({ rtr }) => rtr)) {
+    yield { path: ["map-resolvers"], message: "would never be asked; add eids, proxy-itr or rtr" };
+  }
+  if (useProxyEtrs.length > 0 && mapResolvers.length === 0) {
+    yield {
+      path: ["use-proxy-etrs"],
+      message: "serves negative answers; add map-resolvers, or map 0.0.0.0/0 to the proxy",
+    };
+  }
+  yield* inRemoteLocators(config, useProxyEtrs, ["use-proxy-etrs"]);
+}
+
+function* inSites({ sites }: ConfigFile): Conflicts {
+  yield* repeats(sites.map(({ name }, i) => [name, ["sites", i, "name"]]));
+  for (const [i, site] of sites.entries()) {
+    yield* inKey(site, ["sites", i]);
+    if (site.eids.length + site.instances.length === 0)
+      yield missing(["sites", i, "eids"], "the prefixes that this site may register");
+  }
+}
+
+function* inKey({ key, keyFile }: Keyed, path: Path): Conflicts {
+  if (!key && !keyFile) yield missing([...path, "key"], "the shared secret, or a key-file that holds it");
+  if (key && keyFile) yield { path: [...path, "key-file"], message: "stands beside key; keep one" };
+}
+
+function reaches({ locators }: ConfigFile, { family }: Address): boolean {
+  return locators.length === 0 || locators.some(({ address }) => address.family === family);
+}
+
+function missing(path: Path, what: string): { path: Path; message: string } {
+  return { path, message: `is missing; give ${what}` };
+}
+
+function* repeats(items: readonly [string, Path][]): Conflicts {
   const seen = new Set<string>();
   for (const [item, path] of items) {
     if (seen.has(item)) yield { path, message: `${item} is given twice; keep one` };

@@ -1,34 +1,96 @@
 /** The router's configuration file. docs/configuration.md describes every key. */
 import { z } from "zod";
+import { Duration } from "../base/duration.js";
+import { Secret } from "../base/secret.js";
 import { isRoutable } from "../net/prefix.js";
-import { OFFLOAD_NAMES } from "../tables/offloads.js";
+import { ALGORITHM_NAMES } from "../wire/authentication.js";
 import { DataHeader } from "../wire/data-header.js";
 import { findConflicts } from "./conflicts.js";
-import { address, flag, integer, interfaceName, list, name, prefix, scalar, section } from "./values.js";
+import {
+  address,
+  duration,
+  flag,
+  integer,
+  interfaceName,
+  list,
+  name,
+  oneOf,
+  prefix,
+  scalar,
+  section,
+  switches,
+} from "./values.js";
 
 const MAX_FORWARDERS = 64;
 
 const rloc = address.refine(isRoutable, "must be a unicast address, and not a link-local one");
+const path = scalar("a path", (text) => text || undefined);
+const instanceId = integer(1, DataHeader.MaxInstanceId);
 const preference = { priority: integer(0, 255).default(1), weight: integer(0, 255).default(100) };
 
 const localLocator = section(
-  { address: rloc, gateway: address.optional(), interface: interfaceName.optional(), ...preference },
+  {
+    address: rloc,
+    gateway: address.optional(),
+    interface: interfaceName.optional(),
+    ...preference,
+    via: list(rloc),
+  },
   "address",
 );
 
 const remoteLocator = section(
-  { address: rloc, ...preference, "path-id": integer(1, DataHeader.MaxInstanceId).optional() },
+  {
+    address: rloc,
+    ...preference,
+    "path-id": integer(1, DataHeader.MaxInstanceId).optional(),
+    via: list(rloc),
+  },
   "address",
 );
 
 const mapping = section({ prefix, locators: list(remoteLocator) });
 
-const addressSpace = { eids: list(prefix), overlay: list(prefix), mappings: list(mapping) };
+const somePrefixes = list(prefix).refine(({ length }) => length > 0, "is missing; give one or more prefixes");
 
-const tenant = section({
-  id: integer(1, DataHeader.MaxInstanceId),
-  interfaces: list(interfaceName),
-  ...addressSpace,
+const addressSpace = {
+  eids: list(prefix),
+  overlay: list(prefix),
+  mappings: list(mapping),
+  "map-version": integer(1, 4095).optional(),
+  rtr: section({ destinations: somePrefixes }).optional(),
+};
+
+const tenant = section({ id: instanceId, interfaces: list(interfaceName), ...addressSpace });
+
+/** Taken exactly as written, and never repeated in a message. */
+const secret = z
+  .string("expected text")
+  .min(1, "is empty")
+  .transform((text) => new Secret(text));
+const keyed = { key: secret.optional(), "key-file": path.optional() };
+const algorithm = oneOf(...ALGORITHM_NAMES);
+
+const mapServer = section(
+  {
+    address: rloc,
+    ...keyed,
+    "key-id": integer(0, 255).default(0),
+    algorithm: algorithm.default("sha256"),
+    "proxy-reply": flag.default(false),
+  },
+  "address",
+);
+
+const site = section({
+  name,
+  ...keyed,
+  "key-id": integer(0, 255).optional(),
+  algorithm: algorithm.optional(),
+  eids: list(prefix),
+  instances: list(section({ id: instanceId, eids: somePrefixes })),
+  "more-specifics": flag.default(true),
+  "proxy-reply": flag.default(false),
 });
 
 const forwarders = scalar(
@@ -37,30 +99,50 @@ const forwarders = scalar(
     /^auto$/i.test(text) ? "auto" : integer(1, MAX_FORWARDERS).safeParse(text).data,
 );
 
-const on = flag.default(true);
-/** One true or false stands for all five. */
-const offloads = z.preprocess(
-  (value = "") =>
-    flag.safeParse(value).success
-      ? Object.fromEntries(OFFLOAD_NAMES.map((offload) => [offload, value]))
-      : value,
-  section({ tso: on, uso: on, gso: on, gro: on, coalescing: on }),
+const ttl = duration.refine(
+  ({ ms }) => ms % 60_000 === 0 && ms > 0 && ms < 2 ** 31 * 60_000,
+  "must be whole minutes, 1m or more",
+);
+
+const mapCache = section({
+  limit: integer(1, 10_000_000).default(100_000),
+  "idle-timeout": duration
+    .refine(({ ms }) => ms >= 1000, "must be 1s or more")
+    .default(new Duration(600_000)),
+});
+
+const xtrId = scalar("32 hexadecimal digits", (text) =>
+  /^(?:0x)?([\da-f]{32})$/i.exec(text)?.[1].toLowerCase(),
 );
 
 const file = section({
   name: name.default("xtr"),
+  network: oneOf("public", "trusted").default("public"),
   locators: list(localLocator),
   ...addressSpace,
   instances: list(tenant),
+  "map-servers": list(mapServer),
+  "map-resolvers": list(rloc),
+  ttl: ttl.default(new Duration(900_000)),
+  "xtr-id": xtrId.optional(),
+  "site-id": integer(0, Number.MAX_SAFE_INTEGER).default(0),
+  "map-cache": mapCache.prefault({}),
+  "use-proxy-etrs": list(remoteLocator),
+  "proxy-itr": section({ sources: somePrefixes }).optional(),
+  "proxy-etr": section({ sources: somePrefixes }).optional(),
+  sites: list(site),
+  strict: switches(["mac-length", "xtr-id-trailer", "register-nonces", "reply-rate"], false),
+  "state-directory": path.optional(),
   forwarders: forwarders.default("auto"),
-  offloads,
-  "udp-checksum": on,
+  offloads: switches(["tso", "uso", "gso", "gro", "coalescing"], true),
+  "udp-checksum": flag.default(true),
 });
 
 export type ConfigFile = z.output<typeof file>;
 export type MappingConfig = z.output<typeof mapping>;
 export type LocatorConfig = z.output<typeof localLocator>;
-export type InstanceConfig = z.output<typeof tenant>;
+export type TenantConfig = z.output<typeof tenant>;
+export type Keyed = Pick<z.output<typeof site>, "key" | "keyFile">;
 
 export const configSchema = file.transform((config, context) => {
   for (const { path, message } of findConflicts(config)) context.addIssue({ code: "custom", path, message });

@@ -111,6 +111,17 @@ export function section<Shape extends z.ZodRawShape>(
   });
 }
 
+/** A section of flags. One true or false stands for them all. */
+export function switches<const Name extends string>(
+  names: readonly Name[],
+  fallback: boolean,
+): z.ZodType<Section<Record<Name, z.ZodType<boolean>>>> {
+  const each = <T>(value: T): Record<Name, T> =>
+    Object.fromEntries(names.map((key) => [key, value])) as Record<Name, T>;
+  const expand = (value: unknown = ""): unknown => (flag.safeParse(value).success ? each(value) : value);
+  return z.preprocess(expand, section(each<z.ZodType<boolean>>(flag.default(fallback))));
+}
+
 function camelCase(key: string): string {
   return key.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
 }

@@ -70,7 +70,7 @@ export function parseYaml<T>(text: string, file: string, schema: z.ZodType<T>): 
 }
 
 /** Reads text as editors save it: UTF-8, UTF-16 or Latin-1, with any line ending. */
-function readText(file: string): string {
+export function readText(file: string): string {
   let bytes: Buffer;
   try {
     bytes = readFileSync(file);

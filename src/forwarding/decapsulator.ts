@@ -1,14 +1,18 @@
-import { Ecn, Ipv4, ipv4HeaderBytes, Ipv6, fold, sumBytes } from "../net/ip.js";
+import { Ecn, ipv4HeaderBytes, sumBytes } from "../net/ip.js";
 import { Count, Drop } from "../tables/counters.js";
-import { lookup } from "../tables/prefix-lookup.js";
-import { Instance } from "../tables/shared.js";
-import { DataFlag, DataHeader, readInstanceId } from "../wire/data-header.js";
+import { NoticeKind } from "../tables/notices.js";
+import { Entry, lookup, Mark } from "../tables/prefix-lookup.js";
+import { Database, Instance, InstanceFlag, rootOf, Tries } from "../tables/shared.js";
+import { DataFlag, DataHeader, hasVersions, isNewerVersion, readInstanceId } from "../wire/data-header.js";
 import type { Context } from "./context.js";
 import type { DeliveryQueue } from "./delivery-queue.js";
+import type { Dispatcher } from "./dispatcher.js";
 import { InnerPacket, Side } from "./inner-packet.js";
 import { Incoming, Packet } from "./packet-io.js";
+import type { Reporter } from "./reporter.js";
+import { Route } from "./route.js";
 
-/** The ETR: checks each LISP datagram, and hands what it carries to its instance's TUN device. */
+/** The ETR: checks each LISP datagram, and hands what it carries to its instance's TUN device, or on as an RTR. */
 export class Decapsulator {
   private readonly words: Int32Array;
   private readonly instanceById: Int32Array;
@@ -16,10 +20,13 @@ export class Decapsulator {
   private readonly incoming: Int32Array;
   private readonly view: DataView;
   private readonly packet: InnerPacket;
+  private readonly route = new Route();
 
   constructor(
     { index, tables, batch }: Context,
     private readonly deliveries: DeliveryQueue,
+    private readonly dispatcher: Dispatcher,
+    private readonly reporter: Reporter,
   ) {
     this.words = tables.words;
     this.instanceById = tables.instanceById;
@@ -27,6 +34,7 @@ export class Decapsulator {
     this.incoming = batch.incoming;
     this.view = batch.view;
     this.packet = new InnerPacket(batch.view);
+    this.route.relayed = true;
   }
 
   /** Handles the first `count` incoming descriptors, each a datagram or a train of them. */
@@ -44,6 +52,7 @@ export class Decapsulator {
       } while (start < end);
     }
     this.deliveries.flush();
+    this.dispatcher.flush();
   }
 
   /** Returns the reason to drop the datagram, or 0. */
@@ -59,8 +68,6 @@ export class Decapsulator {
     const ipv4 = packet.family === 4;
     if (ipv4 && sumBytes(view, inner, ipv4HeaderBytes(view, inner)) !== 0xffff) return Drop.BadInnerChecksum;
     if (packet.isLinkScope()) return Drop.LinkScope;
-    const database = words[instance + (ipv4 ? Instance.Database4 : Instance.Database6)];
-    if (lookup(words, database, packet.addresses, Side.Destination) === 0) return Drop.DestinationNotEid;
 
     // RFC 9300 §5.3: the TTL can only fall, and the DSCP is the outer header's.
     const outerTos = incoming[descriptor + Packet.Tos];
@@ -68,26 +75,59 @@ export class Decapsulator {
     if (ecn < 0) return Drop.CongestionNotEct;
     const ttl = Math.min(packet.ttl, incoming[descriptor + Packet.Ttl]);
     const tos = (outerTos & ~3) | ecn;
-    if (ttl !== packet.ttl || tos !== packet.tos) this.rewrite(ttl, tos);
 
+    const flags = words[instance + Instance.Flags];
+    const own = this.match(instance, Tries.Database, Side.Destination);
+    const version = words[own + Entry.Target];
+    if (own !== 0 && version !== Database.Away) {
+      if (flags & InstanceFlag.Versions && hasVersions(view.getUint8(start))) {
+        const drop = this.checkVersions(view.getInt32(start), version, instance, descriptor);
+        if (drop !== 0) return drop;
+      }
+    } else if (this.match(instance, Tries.RtrDestinations, Side.Destination) !== 0) {
+      return this.relay(instance, ttl - 1, tos);
+    } else if (own !== 0 || this.match(instance, Tries.ProxyEtrSources, Side.Source) === 0) {
+      if (flags & InstanceFlag.Solicits)
+        this.reporter.aboutItr(NoticeKind.Misdirected, packet, instance, descriptor);
+      return Drop.DestinationNotEid;
+    }
+
+    if (ttl !== packet.ttl || tos !== packet.tos) packet.rewrite(ttl, tos);
     this.deliveries.add(instance, inner, packet.length);
     return 0;
   }
 
-  private rewrite(ttl: number, tos: number): void {
-    const { view, packet } = this;
-    const { start } = packet;
-    if (packet.family === 6) {
-      view.setUint8(start + Ipv6.HopLimit, ttl);
-      view.setUint16(start, (view.getUint16(start) & 0xf00f) | (tos << 4));
-      return;
-    }
-    view.setUint8(start + Ipv4.Ttl, ttl);
-    view.setUint8(start + Ipv4.Tos, tos);
-    // RFC 1624, equation 3. The TTL is the high byte of its word, and the TOS the low byte of its own.
-    const before = (packet.ttl << 8) | packet.tos;
-    const sum = (view.getUint16(start + Ipv4.Checksum) ^ 0xffff) + (before ^ 0xffff) + ((ttl << 8) | tos);
-    view.setUint16(start + Ipv4.Checksum, ~fold(sum));
+  private match(instance: number, tries: Tries, side: Side): number {
+    const { words, packet } = this;
+    return lookup(words, rootOf(words, instance, tries, packet.family), packet.addresses, side);
+  }
+
+  /** RFC 9302 §7. Returns the reason to drop the packet, or 0. */
+  private checkVersions(header: number, own: number, instance: number, descriptor: number): number {
+    const { packet, reporter } = this;
+    const source = (header >> 12) & 0xfff;
+    const destination = header & 0xfff;
+    if (own === 0 || destination === 0 || isNewerVersion(destination, own)) return Drop.BadDestinationVersion;
+    if (destination !== own) reporter.aboutItr(NoticeKind.Misdirected, packet, instance, descriptor);
+
+    const entry = source === 0 ? 0 : this.match(instance, Tries.MapCache, Side.Source);
+    const cached = this.words[entry + Entry.Marks] >> Mark.VersionShift;
+    if (cached === 0 || cached === source) return 0;
+    // Even for an older one: its site may have gone back to it, and only the mapping system can say.
+    reporter.aboutItr(NoticeKind.OtherSourceVersion, packet, instance, descriptor);
+    return isNewerVersion(source, cached) ? 0 : Drop.StaleSourceVersion;
+  }
+
+  /** As an RTR. The packet never touches the TUN device, so a train that comes in can leave as one. */
+  private relay(instance: number, ttl: number, tos: number): number {
+    const { packet, route } = this;
+    if (ttl <= 0) return Drop.TtlExpired;
+    packet.rewrite(ttl, tos);
+    packet.findTransport();
+    route.instance = instance;
+    this.counters[Count.RelayedPackets]++;
+    this.dispatcher.dispatch(packet, 0, route);
+    return 0;
   }
 }
 

@@ -1,7 +1,8 @@
 import { Count, Drop } from "../tables/counters.js";
 import { Instance, Setting } from "../tables/shared.js";
 import type { Context } from "./context.js";
-import { Delivery, Limit, type PacketIo } from "./packet-io.js";
+import type { InnerPacket } from "./inner-packet.js";
+import { Delivery, Limit, Packet, type PacketIo } from "./packet-io.js";
 
 /** Collects packets for the TUN devices, so that the binding can coalesce them. */
 export class DeliveryQueue {
@@ -34,7 +35,7 @@ export class DeliveryQueue {
     const failures = this.io.writeTun(count, this.settings[Setting.Offloads]);
     let bytes = 0;
     for (let at = 0; at < count * Delivery.Words; at += Delivery.Words) {
-      if (deliveries[at + Delivery.Error] === 0) bytes += deliveries[at + Delivery.Length];
+      if (deliveries[at + Delivery.Error] === 0) bytes += deliveries[at + Packet.Length];
     }
     counters[Count.DecapsulatedPackets] += count - failures;
     counters[Count.DecapsulatedBytes] += bytes;
@@ -49,10 +50,25 @@ export class DeliveryQueue {
     return this.io.writeTun(1, 0) === 0;
   }
 
+  /** Hands a packet or super-packet from the site back to the kernel, to be routed without the overlay. */
+  forwardNatively(instance: number, packet: InnerPacket, segmentBytes: number): void {
+    const { deliveries } = this;
+    // The kernel is about to count this router as a hop for the second time.
+    packet.rewrite(Math.min(packet.ttl + 1, 255), packet.tos);
+    this.flush();
+    this.describe(0, instance, packet.start, packet.length);
+    deliveries[Packet.SegmentBytes] = segmentBytes;
+    deliveries[Packet.Protocol] = packet.protocol;
+    deliveries[Packet.Transport] = packet.transport;
+    const counter = this.io.writeTun(1, 0) === 0 ? Count.NativePackets : Drop.TunWriteFailed;
+    this.counters[counter] += packet.segments(segmentBytes);
+  }
+
   private describe(index: number, instance: number, start: number, length: number): void {
     const at = index * Delivery.Words;
-    this.deliveries[at + Delivery.Start] = start;
-    this.deliveries[at + Delivery.Length] = length;
+    this.deliveries[at + Packet.Start] = start;
+    this.deliveries[at + Packet.Length] = length;
+    this.deliveries[at + Packet.SegmentBytes] = 0;
     this.deliveries[at + Delivery.Fd] = this.words[instance + this.tunQueue];
   }
 }

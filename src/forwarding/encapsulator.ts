@@ -1,14 +1,15 @@
-import { Protocol, Udp } from "../net/ip.js";
+import { Icmp, Ipv4, Ipv6, Protocol, Udp } from "../net/ip.js";
 import { Count, Drop } from "../tables/counters.js";
 import { Entry, lookup } from "../tables/prefix-lookup.js";
-import { Group, Instance, Setting } from "../tables/shared.js";
+import { rootOf, Tries } from "../tables/shared.js";
 import { DataHeader, LispPort } from "../wire/data-header.js";
 import type { Context } from "./context.js";
+import type { Dispatcher } from "./dispatcher.js";
 import { InnerPacket, Side } from "./inner-packet.js";
 import { Incoming, Packet } from "./packet-io.js";
-import type { Transmitter } from "./transmitter.js";
+import { Route } from "./route.js";
 
-/** The ITR: decides, once for each packet or super-packet from the site, whether it goes and by which path. */
+/** The ITR: decides, once for each packet or super-packet from the site, whether it may be encapsulated. */
 export class Encapsulator {
   private readonly words: Int32Array;
   private readonly counters: Float64Array;
@@ -16,11 +17,11 @@ export class Encapsulator {
   private readonly view: DataView;
   private readonly packet: InnerPacket;
   private readonly nested: InnerPacket;
-  private readonly seed: number;
+  private readonly route = new Route();
 
   constructor(
     { index, tables, batch }: Context,
-    private readonly transmitter: Transmitter,
+    private readonly dispatcher: Dispatcher,
   ) {
     this.words = tables.words;
     this.counters = tables.counters[index];
@@ -28,13 +29,12 @@ export class Encapsulator {
     this.view = batch.view;
     this.packet = new InnerPacket(batch.view);
     this.nested = new InnerPacket(batch.view);
-    this.seed = tables.settings[Setting.FlowSeed];
   }
 
   /** Handles the first `count` incoming descriptors, read from the TUN device of `instance`. */
   encapsulate(instance: number, count: number): void {
     for (let i = 0; i < count; i++) this.encapsulateOne(instance, i * Incoming.Words);
-    this.transmitter.flush();
+    this.dispatcher.flush();
   }
 
   private encapsulateOne(instance: number, descriptor: number): void {
@@ -47,42 +47,62 @@ export class Encapsulator {
     }
     packet.findTransport();
 
-    let segments = 1;
     if (segmentBytes !== 0) {
-      const headerBytes = packet.headerBytes();
       const agrees =
         packet.protocol === incoming[descriptor + Packet.Protocol] &&
         packet.transport === incoming[descriptor + Packet.Transport];
-      if (!agrees || packet.length !== length || headerBytes >= length || packet.isFragment) {
+      if (!agrees || packet.length !== length || packet.headerBytes() >= length || packet.isFragment) {
         counters[Drop.MalformedPacket]++;
         return;
       }
-      segments = ((length - headerBytes + segmentBytes - 1) / segmentBytes) | 0;
       counters[Count.SuperPackets]++;
     }
 
-    const flow = packet.flowHash(this.seed);
-    const path = this.choosePath(instance, flow);
-    if (path < 0) counters[-path] += segments;
-    else this.transmitter.send(packet, segmentBytes, instance, path, flow);
+    const drop = this.admit(instance);
+    if (drop !== 0) counters[drop] += packet.segments(segmentBytes);
+    else this.dispatcher.dispatch(packet, segmentBytes, this.route);
   }
 
-  /** The path for the packet in hand, or the negated reason to drop it. */
-  private choosePath(instance: number, flow: number): number {
-    const { words, packet } = this;
-    const ipv4 = packet.family === 4;
-    if (packet.isLinkScope()) return -Drop.LinkScope;
-    const database = words[instance + (ipv4 ? Instance.Database4 : Instance.Database6)];
-    if (lookup(words, database, packet.addresses, Side.Source) === 0) return -Drop.SourceNotEid;
-    if (packet.ttl === 0) return -Drop.TtlExpired;
-    if (isLisp(this.view, packet) && this.holdsLisp()) return -Drop.TooManyHeaders;
+  /** Returns the reason to drop the packet in hand; or 0, having begun its route. */
+  private admit(instance: number): number {
+    const { words, packet, route } = this;
+    const { family, addresses } = packet;
+    if (packet.isLinkScope()) return Drop.LinkScope;
+    const own = lookup(words, rootOf(words, instance, Tries.Database, family), addresses, Side.Source);
+    if (own === 0 && !this.admitsStranger(instance)) return Drop.SourceNotEid;
+    if (packet.ttl === 0) return Drop.TtlExpired;
+    if (isLisp(this.view, packet) && this.holdsLisp()) return Drop.TooManyHeaders;
+    route.instance = instance;
+    route.sourceVersion = Math.max(words[own + Entry.Target], 0);
+    return 0;
+  }
 
-    const mapCache = words[instance + (ipv4 ? Instance.MapCache4 : Instance.MapCache6)];
-    const entry = lookup(words, mapCache, packet.addresses, Side.Destination);
-    if (entry === 0) return -Drop.NoMapping;
-    const group = words[entry + Entry.Target];
-    const path = words[group + Group.Buckets + (flow & words[group + Group.Mask])];
-    return path === 0 ? -Drop.NoPath : path;
+  /**
+   * Whether to take a packet whose source is no EID: as a proxy ITR, or because it is an ICMP error about a
+   * packet to one. Routers within a site often have no EID, and path MTU discovery depends on them.
+   */
+  private admitsStranger(instance: number): boolean {
+    const { words, packet, nested } = this;
+    const { family } = packet;
+    if (
+      lookup(words, rootOf(words, instance, Tries.ProxyItrSources, family), packet.addresses, Side.Source) !==
+      0
+    )
+      return true;
+    if (
+      !packet.isIcmpError() ||
+      !packet.hasTransport(Icmp.HeaderBytes + (family === 4 ? Ipv4.HeaderBytes : Ipv6.HeaderBytes))
+    )
+      return false;
+
+    // The quoted packet is cut short, so only its header is there to be read.
+    const quoted = packet.start + packet.transport + Icmp.HeaderBytes;
+    if (this.view.getUint8(quoted) >> 4 !== family || !nested.parse(quoted, 0x20000)) return false;
+    const answersItsSource = nested.addressHash(Side.Source, 0) === packet.addressHash(Side.Destination, 0);
+    return (
+      answersItsSource &&
+      lookup(words, rootOf(words, instance, Tries.Database, family), nested.addresses, Side.Destination) !== 0
+    );
   }
 
   /** Whether the LISP packet in hand holds another. Two headers are the most (RFC 9300 §4). */

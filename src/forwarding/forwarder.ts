@@ -4,11 +4,11 @@ import { Setting } from "../tables/shared.js";
 import type { Context } from "./context.js";
 import { Decapsulator } from "./decapsulator.js";
 import { DeliveryQueue } from "./delivery-queue.js";
+import { Dispatcher } from "./dispatcher.js";
 import { Encapsulator } from "./encapsulator.js";
-import { IcmpSender } from "./icmp-sender.js";
 import { Moderation } from "./moderation.js";
 import { Arena, Errno, Report } from "./packet-io.js";
-import { Transmitter } from "./transmitter.js";
+import { Reporter } from "./reporter.js";
 
 const enum Tuning {
   TunPackets = 256,
@@ -21,6 +21,8 @@ const enum Tuning {
 export class Forwarder {
   private readonly epoch: EpochReader;
   private readonly moderation: Moderation;
+  private readonly reporter: Reporter;
+  private readonly dispatcher: Dispatcher;
   private readonly encapsulator: Encapsulator;
   private readonly decapsulator: Decapsulator;
 
@@ -28,14 +30,13 @@ export class Forwarder {
     private readonly context: Context,
     private readonly epoll: number,
   ) {
-    const deliveries = new DeliveryQueue(context);
     this.epoch = new EpochReader(context.tables.epochs, context.index);
     this.moderation = new Moderation(context.tables.counters[context.index]);
-    this.encapsulator = new Encapsulator(
-      context,
-      new Transmitter(context, new IcmpSender(context, deliveries)),
-    );
-    this.decapsulator = new Decapsulator(context, deliveries);
+    const deliveries = new DeliveryQueue(context);
+    this.reporter = new Reporter(context);
+    this.dispatcher = new Dispatcher(context, deliveries, this.reporter);
+    this.encapsulator = new Encapsulator(context, this.dispatcher);
+    this.decapsulator = new Decapsulator(context, deliveries, this.dispatcher, this.reporter);
   }
 
   /** Forwards until Setting.Stop is set. */
@@ -50,8 +51,10 @@ export class Forwarder {
     if (ready < 0) throw new Error(`epoll_wait failed with errno ${-ready}`);
 
     this.epoch.enter();
+    this.dispatcher.tendHeld();
     for (let i = 0; i < ready; i++) this.serve(report[Report.Events + i]);
     this.epoch.leave();
+    this.reporter.flush();
     this.moderation.update(report[Report.NowMs]);
 
     if (report[Report.Refused] !== 0) {

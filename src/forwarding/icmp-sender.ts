@@ -1,21 +1,22 @@
-import { fold, Ipv4, Ipv6, Protocol, setIpv4Checksum, sumBytes } from "../net/ip.js";
+import { fold, Icmp, Ipv4, Ipv6, Protocol, setIpv4Checksum, sumBytes } from "../net/ip.js";
 import { Count } from "../tables/counters.js";
 import type { Context } from "./context.js";
 import type { DeliveryQueue } from "./delivery-queue.js";
 import type { InnerPacket } from "./inner-packet.js";
 import { Arena, Report, type Batch } from "./packet-io.js";
 import { RateLimiter } from "./rate-limiter.js";
+import type { Route } from "./route.js";
 
-const enum Icmp {
-  HeaderBytes = 8,
-  Checksum = 2,
-  Ttl = 64,
-  // Type and code.
+const TTL = 64;
+
+/** Type and code. */
+const enum Message {
   FragmentationNeeded = 0x0304,
+  HostUnreachable = 0x0301,
+  Prohibited = 0x030d,
   PacketTooBig = 0x0200,
-  /** A bit for each ICMPv4 type that is an error: 3, 4, 5, 11 and 12. */
-  ErrorTypes = 0x1838,
-  FirstInformationalType6 = 128,
+  NoRoute6 = 0x0100,
+  Prohibited6 = 0x0101,
 }
 
 /**
@@ -38,39 +39,31 @@ export class IcmpSender {
     this.counters = tables.counters[index];
   }
 
-  tooBig(packet: InnerPacket, instance: number, flow: number, mtu: number): void {
-    this.send(
-      packet,
-      instance,
-      flow,
-      packet.family === 4 ? Icmp.FragmentationNeeded : Icmp.PacketTooBig,
-      mtu,
-    );
+  tooBig(packet: InnerPacket, route: Route, mtu: number): void {
+    this.send(packet, route, packet.family === 4 ? Message.FragmentationNeeded : Message.PacketTooBig, mtu);
   }
 
-  private send(
-    packet: InnerPacket,
-    instance: number,
-    flow: number,
-    typeAndCode: number,
-    value: number,
-  ): void {
-    if (!this.mayAnswer(packet)) return;
+  unreachable(packet: InnerPacket, route: Route): void {
+    this.send(packet, route, packet.family === 4 ? Message.HostUnreachable : Message.NoRoute6, 0);
+  }
+
+  prohibited(packet: InnerPacket, route: Route): void {
+    this.send(packet, route, packet.family === 4 ? Message.Prohibited : Message.Prohibited6, 0);
+  }
+
+  private send(packet: InnerPacket, route: Route, typeAndCode: number, value: number): void {
+    if (route.relayed || !this.mayAnswer(packet)) return;
     const nowMs = this.batch.report[Report.NowMs];
     const sent =
-      this.perFlow.admit(flow, nowMs) &&
+      this.perFlow.admit(route.flow, nowMs) &&
       this.overall.admit(0, nowMs) &&
-      this.deliveries.writeOwn(instance, Arena.Icmp, this.build(packet, typeAndCode, value));
+      this.deliveries.writeOwn(route.instance, Arena.Icmp, this.build(packet, typeAndCode, value));
     this.counters[sent ? Count.IcmpSent : Count.IcmpSuppressed]++;
   }
 
   /** No error answers an error, or a later IPv4 fragment (RFC 1812 §4.3.2.7, RFC 4443 §2.4). */
   private mayAnswer(packet: InnerPacket): boolean {
-    const ipv4 = packet.family === 4;
-    if (ipv4 && packet.transport === 0) return false;
-    if (packet.protocol !== (ipv4 ? Protocol.Icmp : Protocol.Icmpv6) || !packet.hasTransport(1)) return true;
-    const type = this.batch.arena[packet.start + packet.transport];
-    return ipv4 ? type > 12 || ((Icmp.ErrorTypes >> type) & 1) === 0 : type >= Icmp.FirstInformationalType6;
+    return !packet.isIcmpError() && (packet.family === 6 || packet.transport !== 0);
   }
 
   /** Builds the message at Arena.Icmp, and returns its length. */
@@ -99,14 +92,14 @@ export class IcmpSender {
     if (ipv4) {
       view.setUint8(ip, 0x45);
       view.setUint16(ip + Ipv4.TotalLength, length);
-      view.setUint8(ip + Ipv4.Ttl, Icmp.Ttl);
+      view.setUint8(ip + Ipv4.Ttl, TTL);
       view.setUint8(ip + Ipv4.Protocol, Protocol.Icmp);
       setIpv4Checksum(view, ip);
     } else {
       view.setUint8(ip, 0x60);
       view.setUint16(ip + Ipv6.PayloadLength, icmpBytes);
       view.setUint8(ip + Ipv6.NextHeader, Protocol.Icmpv6);
-      view.setUint8(ip + Ipv6.HopLimit, Icmp.Ttl);
+      view.setUint8(ip + Ipv6.HopLimit, TTL);
       sum += sumBytes(view, ip + source, ipBytes - source) + icmpBytes + Protocol.Icmpv6;
     }
     view.setUint16(icmp + Icmp.Checksum, ~fold(sum));

@@ -1,4 +1,4 @@
-import { Ipv4, Ipv4Fragment, ipv4HeaderBytes, Ipv6, Protocol, Udp } from "../net/ip.js";
+import { fold, Icmp, Ipv4, Ipv4Fragment, ipv4HeaderBytes, Ipv6, Protocol, Udp } from "../net/ip.js";
 
 /** Where the addresses start in `InnerPacket.addresses`. */
 export const enum Side {
@@ -73,6 +73,45 @@ export class InnerPacket {
     if (this.protocol === Protocol.Udp) return this.transport + Udp.HeaderBytes;
     if (this.protocol !== Protocol.Tcp || !this.hasTransport(20)) return 0;
     return this.transport + ((this.view.getUint8(this.start + this.transport + 12) >> 4) << 2);
+  }
+
+  /** How many packets this one stands for, if it is cut into payloads of `segmentBytes`; 0 means uncut. */
+  segments(segmentBytes: number): number {
+    return segmentBytes === 0
+      ? 1
+      : ((this.length - this.headerBytes() + segmentBytes - 1) / segmentBytes) | 0;
+  }
+
+  /** Changes the TTL and TOS in the packet itself. */
+  rewrite(ttl: number, tos: number): void {
+    const { view, start } = this;
+    if (this.family === 6) {
+      view.setUint8(start + Ipv6.HopLimit, ttl);
+      view.setUint16(start, (view.getUint16(start) & 0xf00f) | (tos << 4));
+    } else {
+      view.setUint8(start + Ipv4.Ttl, ttl);
+      view.setUint8(start + Ipv4.Tos, tos);
+      // RFC 1624, equation 3. The TTL is the high byte of its word, and the TOS the low byte of its own.
+      const before = (this.ttl << 8) | this.tos;
+      const sum = (view.getUint16(start + Ipv4.Checksum) ^ 0xffff) + (before ^ 0xffff) + ((ttl << 8) | tos);
+      view.setUint16(start + Ipv4.Checksum, ~fold(sum));
+    }
+    this.ttl = ttl;
+    this.tos = tos;
+  }
+
+  /** A positive 30-bit hash of one of the two addresses. */
+  addressHash(side: Side, seed: number): number {
+    let hash = mix(seed, this.addresses[side]);
+    if (this.family === 6) for (let i = 1; i < 4; i++) hash = mix(hash, this.addresses[side + i]);
+    return mix(hash, 0) >>> 2 || 1;
+  }
+
+  isIcmpError(): boolean {
+    const ipv4 = this.family === 4;
+    if (this.protocol !== (ipv4 ? Protocol.Icmp : Protocol.Icmpv6) || !this.hasTransport(1)) return false;
+    const type = this.view.getUint8(this.start + this.transport);
+    return ipv4 ? type <= 12 && ((Icmp.ErrorTypes >> type) & 1) !== 0 : type < Icmp.FirstInformationalType6;
   }
 
   /** Whether the destination is multicast, broadcast or link-local. */

@@ -8,7 +8,7 @@ export const enum Limit {
   Events = 32,
 }
 
-/** The start of an Incoming or Outgoing descriptor. */
+/** The start of an Incoming or Outgoing descriptor. A Delivery has the first five words. */
 export const enum Packet {
   Start,
   Length,
@@ -35,9 +35,7 @@ export const enum Outgoing {
 }
 
 export const enum Delivery {
-  Start,
-  Length,
-  Fd,
+  Fd = Packet.Transport + 1,
   Error,
   Words,
 }
@@ -60,7 +58,10 @@ export const enum Arena {
   /** The same, for a packet that the kernel refused: it may itself lie in Pieces. */
   RetryPieces = Pieces + PiecesBytes,
   Icmp = RetryPieces + PiecesBytes,
-  Bytes = Icmp + 0x1000,
+  /** Packets that wait for their mapping. */
+  Held = Icmp + 0x1000,
+  HeldBytes = 0x400000,
+  Bytes = Held + HeldBytes,
 }
 
 /** Linux's values, the same on every architecture that Node runs on. */

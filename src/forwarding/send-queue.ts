@@ -5,13 +5,12 @@ import { DataHeader, LispPort, overheadBytes, writeDataHeader } from "../wire/da
 import type { Context } from "./context.js";
 import type { InnerPacket } from "./inner-packet.js";
 import { Limit, Outgoing, Packet, type PacketIo } from "./packet-io.js";
+import { Saved, type Route } from "./route.js";
 
 /** What is kept of each queued packet, beside the descriptor that the binding sees. */
 export const enum Note {
-  Instance,
-  Path,
-  Flow,
-  Segments,
+  /** After its Route. */
+  Segments = Saved.Words,
   /** Of each segment; 0 for a plain packet. */
   HeaderBytes,
   Words,
@@ -45,12 +44,13 @@ export class SendQueue {
   }
 
   /** Queues a packet, and writes its LISP header into the room in front of it. */
-  add(packet: InnerPacket, segmentBytes: number, instance: number, path: number, flow: number): void {
+  add(packet: InnerPacket, segmentBytes: number, route: Route): void {
     const { words, outgoing, notes } = this;
+    const { instance, path, flow } = route;
     writeDataHeader(
       this.view,
       packet.start - DataHeader.Bytes,
-      0,
+      route.header,
       words[path + Path.PathId] || words[instance + Instance.Id],
     );
 
@@ -70,12 +70,9 @@ export class SendQueue {
 
     const note = index * Note.Words;
     const headerBytes = segmentBytes === 0 ? 0 : packet.headerBytes();
-    notes[note + Note.Instance] = instance;
-    notes[note + Note.Path] = path;
-    notes[note + Note.Flow] = flow;
+    route.save(notes, note);
     notes[note + Note.HeaderBytes] = headerBytes;
-    notes[note + Note.Segments] =
-      segmentBytes === 0 ? 1 : (packet.length - headerBytes + segmentBytes - 1) / segmentBytes;
+    notes[note + Note.Segments] = packet.segments(segmentBytes);
   }
 
   /** Has the kernel fragment the outer packet of what was added last. */
@@ -112,7 +109,7 @@ export class SendQueue {
         sent === notes[note + Note.Segments]
           ? outgoing[at + Packet.Length] + (sent - 1) * headerBytes
           : sent * (headerBytes + outgoing[at + Packet.SegmentBytes]);
-      const path = words[notes[note + Note.Path] + Path.Counters];
+      const path = words[notes[note + Saved.Path] + Path.Counters];
       counters[path + PathCount.Packets] += sent;
       counters[path + PathCount.Bytes] += bytes;
       counters[Count.EncapsulatedPackets] += sent;

@@ -7,6 +7,7 @@ import { fragmentPayloadBytes, mayFragment, writeFragment } from "./fragment.js"
 import type { IcmpSender } from "./icmp-sender.js";
 import { InnerPacket } from "./inner-packet.js";
 import { Arena, Errno, Limit, Outgoing, Packet, type Batch, type PacketIo } from "./packet-io.js";
+import { Route, Saved } from "./route.js";
 import { Note, SendQueue } from "./send-queue.js";
 
 /** The most that one packet is cut into. Fragments average over 256 bytes, as no MTU is taken below 576. */
@@ -25,10 +26,8 @@ const enum Retry {
   Length,
   SegmentBytes,
   Sent,
-  Instance,
-  Path,
-  Flow,
-  Words,
+  Route,
+  Words = Route + Saved.Words,
 }
 
 /**
@@ -42,6 +41,7 @@ export class Transmitter {
   private readonly io: PacketIo;
   private readonly queue: SendQueue;
   private readonly retried: InnerPacket;
+  private readonly retriedRoute = new Route();
   private readonly segment: InnerPacket;
   private readonly fragment: InnerPacket;
   private readonly retries = new Int32Array(Limit.Descriptors * Retry.Words);
@@ -64,12 +64,12 @@ export class Transmitter {
   }
 
   /** The packet's bytes must stay in place until `flush`. */
-  send(packet: InnerPacket, segmentBytes: number, instance: number, path: number, flow: number): void {
+  send(packet: InnerPacket, segmentBytes: number, route: Route): void {
     const { queue } = this;
     const largest =
       segmentBytes === 0 ? packet.length : Math.min(packet.headerBytes() + segmentBytes, packet.length);
-    if (largest <= queue.innerMtu(path)) queue.add(packet, segmentBytes, instance, path, flow);
-    else this.sendOversize(packet, segmentBytes, 0, instance, path, flow);
+    if (largest <= queue.innerMtu(route.path)) queue.add(packet, segmentBytes, route);
+    else this.sendOversize(packet, segmentBytes, 0, route);
 
     const piecesFull = this.piecesEnd + Worst.Bytes > Arena.Pieces + Arena.PiecesBytes;
     if (piecesFull || queue.count + Worst.Descriptors >= Worst.SpareDescriptor) this.flush();
@@ -92,7 +92,7 @@ export class Transmitter {
       const at = i * Outgoing.Words;
       const note = i * Note.Words;
       const error = outgoing[at + Outgoing.Error];
-      const path = notes[note + Note.Path];
+      const path = notes[note + Saved.Path];
       if (error === 0) continue;
       if (error !== Errno.MessageSize || !mayRetry) {
         this.counters[dropFor(error)] += notes[note + Note.Segments] - outgoing[at + Outgoing.Sent];
@@ -107,9 +107,7 @@ export class Transmitter {
       retries[retry + Retry.Length] = outgoing[at + Packet.Length];
       retries[retry + Retry.SegmentBytes] = outgoing[at + Packet.SegmentBytes];
       retries[retry + Retry.Sent] = outgoing[at + Outgoing.Sent];
-      retries[retry + Retry.Instance] = notes[note + Note.Instance];
-      retries[retry + Retry.Path] = path;
-      retries[retry + Retry.Flow] = notes[note + Note.Flow];
+      for (let word = 0; word < Saved.Words; word++) retries[retry + Retry.Route + word] = notes[note + word];
     }
     return listed;
   }
@@ -120,13 +118,12 @@ export class Transmitter {
       retried.parse(retries[at + Retry.Start], retries[at + Retry.Length]);
       retried.findTransport();
       this.piecesEnd = Arena.RetryPieces;
+      this.retriedRoute.load(retries, at + Retry.Route);
       this.sendOversize(
         retried,
         retries[at + Retry.SegmentBytes],
         retries[at + Retry.Sent],
-        retries[at + Retry.Instance],
-        retries[at + Retry.Path],
-        retries[at + Retry.Flow],
+        this.retriedRoute,
       );
       const { count } = queue;
       if (count > 0 && queue.flush() > 0) this.settleFailures(count, false);
@@ -134,17 +131,10 @@ export class Transmitter {
   }
 
   /** Takes a super-packet apart from segment `first` on, so that each segment meets its own fate. */
-  private sendOversize(
-    packet: InnerPacket,
-    segmentBytes: number,
-    first: number,
-    instance: number,
-    path: number,
-    flow: number,
-  ): void {
+  private sendOversize(packet: InnerPacket, segmentBytes: number, first: number, route: Route): void {
     const { queue, segment } = this;
     if (segmentBytes === 0) {
-      this.sendPlain(packet, instance, path, flow);
+      this.sendPlain(packet, route);
       return;
     }
 
@@ -156,19 +146,20 @@ export class Transmitter {
       if (length <= 0) return;
       if (i - first < Worst.Segments) {
         this.claim(segment, start, length);
-        this.sendPlain(segment, instance, path, flow);
+        this.sendPlain(segment, route);
       } else {
         this.counters[Drop.TooBig]++;
       }
     }
   }
 
-  private sendPlain(packet: InnerPacket, instance: number, path: number, flow: number): void {
+  private sendPlain(packet: InnerPacket, route: Route): void {
     const { batch, fragment } = this;
     // No source can be asked to go below the minimum; there the outer packet is fragmented instead.
-    const mtu = Math.max(this.queue.innerMtu(path), minimumMtu(packet));
-    if (packet.length <= mtu) {
-      this.add(packet, instance, path, flow);
+    const mtu = Math.max(this.queue.innerMtu(route.path), minimumMtu(packet));
+    // Nor can ICMP reach the source of a relayed packet.
+    if (packet.length <= mtu || route.relayed) {
+      this.add(packet, route);
     } else if (mayFragment(batch.view, packet)) {
       this.counters[Count.FragmentedPackets]++;
       const bytes = fragmentPayloadBytes(batch.view, packet, mtu);
@@ -177,17 +168,17 @@ export class Transmitter {
         const length = writeFragment(batch, packet, offset, bytes, start);
         if (length === 0) return;
         this.claim(fragment, start, length);
-        this.add(fragment, instance, path, flow);
+        this.add(fragment, route);
       }
     } else {
       this.counters[Drop.TooBig]++;
-      this.icmp.tooBig(packet, instance, flow, mtu);
+      this.icmp.tooBig(packet, route, mtu);
     }
   }
 
-  private add(packet: InnerPacket, instance: number, path: number, flow: number): void {
-    this.queue.add(packet, 0, instance, path, flow);
-    if (packet.length > this.queue.innerMtu(path)) this.queue.fragmentLast(path);
+  private add(packet: InnerPacket, route: Route): void {
+    this.queue.add(packet, 0, route);
+    if (packet.length > this.queue.innerMtu(route.path)) this.queue.fragmentLast(route.path);
   }
 
   /** Keeps a piece that was just written, and reads its headers into `piece`. */

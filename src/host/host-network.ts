@@ -1,18 +1,21 @@
-import { messageOf, UserError } from "../base/errors.js";
+import { UserError } from "../base/errors.js";
 import type { Log } from "../base/log.js";
 import type { Undo } from "../base/undo.js";
 import { Ipv6 } from "../net/ip.js";
 import { hostFamilies, readInterfaces, readRoutes, type HostInterface } from "./host-state.js";
-import { applyKernelSettings } from "./kernel-settings.js";
+import { HostChange } from "./host-monitor.js";
+import { KernelSettings } from "./kernel-settings.js";
 import { ipBatch } from "./programs.js";
 import { Routing } from "./routing.js";
 import { needsHostRoutes, planRouting, tunName, type RoutingIntent } from "./routing-plan.js";
 import { Sysctls, writeSysctl } from "./sysctls.js";
-import { markTenants, unmarkTenants } from "./tenant-marks.js";
+import { areTenantsMarked, markTenants, unmarkTenants } from "./tenant-marks.js";
 import { resolveUplinks, type Uplink, type UplinkIntent } from "./uplinks.js";
 
 export interface HostIntent extends RoutingIntent {
   readonly locators: readonly UplinkIntent[];
+  /** Packets for the overlay may be handed back to the kernel, and their answers then bypass the tunnel. */
+  readonly forwardsNatively: boolean;
 }
 
 const TUN_QUEUE_PACKETS = 1000;
@@ -24,11 +27,15 @@ export class HostNetwork {
   private interfaces: readonly HostInterface[] = [];
   private readonly routing = hostFamilies().map((family) => new Routing(family));
   private readonly sysctls = new Sysctls();
+  private readonly settings: KernelSettings;
 
   constructor(
-    private readonly intent: HostIntent,
+    /** After a change of it, call `repair`. */
+    public intent: HostIntent,
     private readonly log: Log,
-  ) {}
+  ) {
+    this.settings = new KernelSettings(this.sysctls, log);
+  }
 
   /** Fails if the host cannot serve the configuration. Changes nothing. */
   async inspect(): Promise<void> {
@@ -55,31 +62,22 @@ export class HostNetwork {
   async install(undo: Undo): Promise<void> {
     await this.clearRemains();
     const { instances } = this.intent;
-    for (const { id, eids, overlay } of instances) {
-      const ipv6 = [...eids, ...overlay].some(({ family }) => family === 6);
+    for (const { id, families } of instances) {
       // Without an address or multicast, the kernel has nothing of its own to say on the device.
       writeSysctl(`ipv6/conf/${tunName(id)}/addr_gen_mode`, "1");
-      writeSysctl(`ipv6/conf/${tunName(id)}/disable_ipv6`, ipv6 ? "0" : "1");
+      writeSysctl(`ipv6/conf/${tunName(id)}/disable_ipv6`, families.includes(6) ? "0" : "1");
     }
     const settings = `multicast off txqueuelen ${TUN_QUEUE_PACKETS} mtu ${this.tunMtu()} up`;
     await ipBatch(instances.map(({ id }) => `link set ${tunName(id)} ${settings}`));
 
     undo.add(() => Promise.all(this.routing.map((routing) => routing.clear())));
-    await this.applyRouting(false);
+    await this.applyRouting(HostChange.Route);
     undo.add(() => this.sysctls.restore());
-    applyKernelSettings(instances, this.sysctls, this.log);
-
-    const tenants = instances.filter(({ id }) => id !== 0);
-    if (tenants.length === 0) return;
-    try {
-      await markTenants(tenants);
-      undo.add(unmarkTenants);
-    } catch (error) {
-      this.log.warn(
-        { cause: messageOf(error) },
-        "the kernel's own answers to tenants will be routed in instance 0",
-      );
-    }
+    this.settings.enableForwarding(instances);
+    this.settings.relaxFilters(instances, this.nativeUplinks());
+    if (this.tenants().length === 0) return;
+    await markTenants(this.tenants());
+    undo.add(unmarkTenants);
   }
 
   /** Updates `uplinks`. */
@@ -89,23 +87,51 @@ export class HostNetwork {
   }
 
   /** Mends the routes after a change on the host. Call `readInterfaces` first. */
-  async repair(interfacesChanged: boolean): Promise<void> {
-    const mtu = this.tunMtu();
-    const stale = this.tunNames().filter((name) => this.interfaceNamed(name)?.mtu !== mtu);
-    await ipBatch(stale.map((name) => `link set ${name} mtu ${mtu}`));
-    await this.applyRouting(interfacesChanged);
+  async repair(change: HostChange): Promise<void> {
+    if (change >= HostChange.Interface) {
+      const mtu = this.tunMtu();
+      const isRight = (device: HostInterface | undefined): boolean => device?.mtu === mtu && device.enabled;
+      const stale = this.tunNames().filter((name) => !isRight(this.interfaceNamed(name)));
+      await ipBatch(stale.map((name) => `link set ${name} mtu ${mtu} up`));
+      this.settings.relaxFilters(this.intent.instances, this.nativeUplinks());
+    }
+    if (change === HostChange.Loss) {
+      const restored = await Promise.all(this.routing.map((routing) => routing.restoreRules()));
+      if (restored.includes(true))
+        this.log.warn({}, "another program deleted our routing rules; they are back");
+    }
+    if (change > HostChange.Route || needsHostRoutes(this.intent, this.uplinks))
+      await this.applyRouting(change);
+  }
+
+  /** nftables announces nothing that we hear, so this is for a timer. */
+  async repairMarks(): Promise<void> {
+    if (this.tenants().length === 0 || (await areTenantsMarked())) return;
+    await markTenants(this.tenants());
+    this.log.warn({}, "another program deleted the nftables table inet xtr; it is back");
   }
 
   missingTun(): string | undefined {
-    return this.tunNames().find((name) => !this.interfaceNamed(name)?.enabled);
+    return this.tunNames().find((name) => !this.interfaceNamed(name));
   }
 
-  private async applyRouting(interfacesChanged: boolean): Promise<void> {
+  private tenants(): HostIntent["instances"] {
+    return this.intent.instances.filter(({ id }) => id !== 0);
+  }
+
+  private nativeUplinks(): string[] | undefined {
+    return this.intent.forwardsNatively
+      ? this.uplinks.flatMap(({ device }) => device?.name ?? [])
+      : undefined;
+  }
+
+  private async applyRouting(change: HostChange): Promise<void> {
     const { intent, uplinks, interfaces } = this;
     const routes = needsHostRoutes(intent, uplinks) ? await readRoutes() : [];
     const host = { interfaces, routes };
     // Overlay routes can be many, and no other link's fate touches them.
-    const isSuspect = (route: string): boolean => interfacesChanged && / dev (?!xtr\d)/.test(route);
+    const isSuspect = (route: string): boolean =>
+      change === HostChange.Loss || (change === HostChange.Interface && / dev (?!xtr\d)/.test(route));
     for (const routing of this.routing) {
       await routing.apply(planRouting(routing.family, intent, uplinks, host), isSuspect);
     }

@@ -13,6 +13,10 @@ export interface InstanceIntent {
   readonly interfaces: readonly string[];
   readonly eids: readonly Prefix[];
   readonly overlay: readonly Prefix[];
+  /** Parts of the EIDs that have moved to another site. */
+  readonly away: readonly Prefix[];
+  /** Those in which the kernel must forward between the TUN device and other interfaces. */
+  readonly families: readonly Family[];
 }
 
 export interface RoutingIntent {
@@ -38,11 +42,15 @@ const enum Preference {
   Uplink = 32010,
   UplinkEnd,
   Underlay,
+  Tunnel,
+  TunnelEnd,
   Overlay = 32020,
   End = 32030,
 }
 
 const FIRST_UPLINK_TABLE = 434_000_000;
+/** For what comes out of the tunnel in instance 0, on a host with tenants. */
+const TUNNEL_TABLE = 434_099_999;
 
 /** A tenant's table number is also the mark on its packets. */
 export function instanceTable(id: number): number {
@@ -92,7 +100,13 @@ class Planner {
     const tenantDevices = new Set(intent.instances.flatMap(({ interfaces }) => interfaces));
     this.tenants = intent.instances.filter(({ id }) => id !== 0);
     this.defaultInstance = {
-      ...(intent.instances.find(({ id }) => id === 0) ?? { id: 0, eids: [], overlay: [] }),
+      ...(intent.instances.find(({ id }) => id === 0) ?? {
+        id: 0,
+        eids: [],
+        overlay: [],
+        away: [],
+        families: [],
+      }),
       interfaces: host.interfaces.map(({ name }) => name).filter((name) => !tenantDevices.has(name)),
     };
   }
@@ -136,8 +150,9 @@ class Planner {
     for (const device of this.devicesOf(tenant)) {
       for (const prefix of networksOf([device])) this.forward(table, { prefix, device: device.name });
     }
-    this.planOverlay(tenant);
-    for (const eid of tenant.eids) this.planSite(tenant, eid, this.devicesOf(tenant).at(0));
+    this.planOverlay(tenant, tenant.overlay);
+    for (const eid of tenant.eids) this.planSite(table, tenant, eid, this.devicesOf(tenant).at(0));
+    this.planOverlay(tenant, tenant.away);
   }
 
   /** Of two routes to one prefix, the later one here stands. */
@@ -145,25 +160,31 @@ class Planner {
     const instance = this.defaultInstance;
     const table = instanceTable(0);
     this.rule(Preference.Overlay, `lookup ${table}`);
+    // Decapsulated and natively forwarded packets must not find the overlay again.
+    this.rule(Preference.TunnelEnd, `iif ${tunName(0)} goto ${Preference.End}`);
+    if (this.tenants.length > 0) this.rule(Preference.Tunnel, `iif ${tunName(0)} lookup ${TUNNEL_TABLE}`);
 
     // The main table leads to the tenants' networks too.
-    const own = [...instance.eids, ...instance.overlay];
     for (const { prefix } of this.tenants.flatMap((tenant) => this.routesOf(tenant))) {
-      if (prefix.length > 0 && !own.some((other) => other.covers(prefix)))
-        this.reject(table, prefix, "unreachable");
+      const isCovered = (prefixes: readonly Prefix[]): boolean =>
+        prefixes.some((other) => other.covers(prefix));
+      if (prefix.length === 0 || isCovered(instance.eids)) continue;
+      this.reject(TUNNEL_TABLE, prefix, "unreachable");
+      if (!isCovered(instance.overlay)) this.reject(table, prefix, "unreachable");
     }
 
     for (const prefix of networksOf(this.devicesOf(instance))) this.reject(table, prefix, "throw");
-    this.planOverlay(instance);
+    this.planOverlay(instance, instance.overlay);
     const peers = this.intent.peers.map((address) => new Prefix(address));
     for (const prefix of [...LINK_SCOPE, ...peers]) this.reject(table, prefix, "throw");
     for (const eid of instance.eids) {
       if (this.tenants.length === 0) this.reject(table, eid, "throw");
-      else this.planSite(instance, eid, undefined);
+      else for (const each of [table, TUNNEL_TABLE]) this.planSite(each, instance, eid, undefined);
     }
+    this.planOverlay(instance, instance.away);
   }
 
-  private planOverlay(instance: InstanceIntent): void {
+  private planOverlay(instance: InstanceIntent, prefixes: readonly Prefix[]): void {
     // The router's own packets must come from an EID as well.
     const source = this.devicesOf(instance)
       .flatMap(({ addresses }) => addresses)
@@ -172,12 +193,16 @@ class Planner {
         ({ address }) => address.family === this.family && instance.eids.some((eid) => eid.contains(address)),
       );
     const way = `dev ${tunName(instance.id)}${source ? ` src ${source.address}` : ""}`;
-    for (const prefix of instance.overlay) this.route(instanceTable(instance.id), prefix, "", way);
+    for (const prefix of prefixes) this.route(instanceTable(instance.id), prefix, "", way);
   }
 
   /** Copies the way to an EID-prefix from those of the host's routes that use the instance's interfaces. */
-  private planSite(instance: InstanceIntent, eid: Prefix, lastResort: HostInterface | undefined): void {
-    const table = instanceTable(instance.id);
+  private planSite(
+    table: number,
+    instance: InstanceIntent,
+    eid: Prefix,
+    lastResort: HostInterface | undefined,
+  ): void {
     const routes = this.routesOf(instance);
     const covering = routes
       .filter(({ prefix }) => prefix.covers(eid))

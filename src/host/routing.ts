@@ -12,14 +12,20 @@ export class Routing {
   constructor(readonly family: Family) {}
 
   async hasRemains(): Promise<boolean> {
-    const rules = await ipJson<{ protocol?: string }>(
+    return (await this.countRules()) > 0;
+  }
+
+  /** Puts back the rules if any has been deleted, as network managers do. Returns whether one had. */
+  async restoreRules(): Promise<boolean> {
+    const { rules } = this.applied;
+    if ((await this.countRules()) >= rules.size) return false;
+    // Fails for each that is still there.
+    await ipBatch(
+      [...rules].map((rule) => `rule add ${rule} ${OURS}`),
       `-${this.family}`,
-      "-details",
-      "-Numeric",
-      "rule",
-      "show",
-    );
-    return rules.some(({ protocol }) => protocol === String(ROUTE_PROTOCOL));
+      "-force",
+    ).catch(() => undefined);
+    return true;
   }
 
   /**
@@ -51,5 +57,16 @@ export class Routing {
   async clear(): Promise<void> {
     this.applied = { rules: new Set(), routes: new Map() };
     await ipBatch([`rule flush ${OURS}`, `route flush table all ${OURS}`], `-${this.family}`);
+  }
+
+  private async countRules(): Promise<number> {
+    const rules = await ipJson<{ protocol?: string }>(
+      `-${this.family}`,
+      "-details",
+      "-Numeric",
+      "rule",
+      "show",
+    );
+    return rules.filter(({ protocol }) => protocol === String(ROUTE_PROTOCOL)).length;
   }
 }

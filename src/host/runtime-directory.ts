@@ -14,7 +14,16 @@ function userDirectory(): string {
 
 /** The caller's own directory, created if need be: /run/xtr, or else /tmp/xtr-UID. */
 export function runtimeDirectory(): string {
-  for (const directory of [SYSTEM_DIRECTORY, userDirectory()]) {
+  return ownDirectory(SYSTEM_DIRECTORY, userDirectory());
+}
+
+/** The same, for what must outlive a reboot. */
+export function defaultStateDirectory(): string {
+  return process.env.STATE_DIRECTORY ?? ownDirectory("/var/lib/xtr", `/var/tmp/xtr-${userId()}`);
+}
+
+function ownDirectory(...choices: string[]): string {
+  for (const directory of choices) {
     try {
       mkdirSync(directory, { mode: 0o700 });
     } catch {
@@ -23,9 +32,7 @@ export function runtimeDirectory(): string {
     const stats = lstatSync(directory, { throwIfNoEntry: false });
     if (stats?.isDirectory() && stats.uid === userId() && (stats.mode & 0o022) === 0) return directory;
   }
-  throw new UserError(
-    `neither ${SYSTEM_DIRECTORY} nor ${userDirectory()} can be made a directory of this user's own`,
-  );
+  throw new UserError(`neither ${choices.join(" nor ")} can be made a directory of this user's own`);
 }
 
 /** Every directory in which the caller may find a router. Root reaches those of all users. */

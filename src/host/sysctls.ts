@@ -64,7 +64,7 @@ export class Sysctls {
   set(name: string, value: string, sideEffects: readonly string[] = []): boolean {
     const before = [name, ...sideEffects].flatMap((each): Journal["saved"] => {
       const old = readSysctl(each);
-      return old === undefined ? [] : [[each, old]];
+      return old === undefined || this.saved.some(([known]) => known === each) ? [] : [[each, old]];
     });
     this.saved.unshift(...before);
     writeFileSync(this.file, JSON.stringify({ version: 1, saved: this.saved } satisfies Journal));

@@ -10,7 +10,10 @@ export function openTunQueue(name: string, flags: number): number {
   try {
     fd = openSync("/dev/net/tun", constants.O_RDWR | constants.O_NONBLOCK);
   } catch (error) {
-    const remedy = "load the tun module (modprobe tun), or pass the device to the container";
+    const remedy =
+      codeOf(error) === "EACCES"
+        ? "give this user read and write access to it (it is usually mode 0666)"
+        : "load the tun module (modprobe tun), or pass the device to the container";
     throw new UserError(`cannot open /dev/net/tun (${codeOf(error) ?? messageOf(error)}); ${remedy}`);
   }
   const result = binding().attachTun(fd, flags, name);

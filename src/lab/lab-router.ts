@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { UserError } from "../base/errors.js";
+import { toolEnvironment } from "../host/programs.js";
 import { ask, runningRouters, type RouterSocket } from "../management/control-client.js";
 import type { CommandName, Commands, Request } from "../management/protocol.js";
 import type { LabNode } from "./node.js";
@@ -36,6 +37,7 @@ export class LabRouter {
     const child = node.spawn([...command, "run", file], {
       stdio: ["ignore", output, output],
       detached: true,
+      env: { ...toolEnvironment(), STATE_DIRECTORY: directory },
     });
     closeSync(output);
     child.unref();
@@ -64,6 +66,18 @@ export class LabRouter {
 
   ask<Name extends CommandName>(request: Request<Name>): Promise<Commands[Name]["result"]> {
     return ask(this.socket, request);
+  }
+
+  /** Resolves once every Map-Server has acknowledged every prefix. */
+  async registered(): Promise<void> {
+    const deadline = performance.now() + START_TIMEOUT_MS;
+    for (;;) {
+      const { name, mapServers } = await this.ask({ command: "summary" });
+      const lagging = mapServers.find(({ state }) => state !== "registered");
+      if (!lagging) return;
+      if (performance.now() > deadline) throw new UserError(`${name} is not registered: ${lagging.state}`);
+      await sleep(20);
+    }
   }
 
   log(): string {

@@ -10,7 +10,7 @@ import { LabRouter } from "./lab-router.js";
 import { labDirectory, savedLabs, saveLab, type LabState } from "./lab-state.js";
 import { LabLink } from "./link.js";
 import { LabNode, processesIn, signalProcess } from "./node.js";
-import type { Topology } from "./topology.js";
+import { isMapServer, type Topology } from "./topology.js";
 import { describeLinks, wire } from "./wiring.js";
 
 const STOP_TIMEOUT_MS = 3000;
@@ -125,11 +125,15 @@ export class Lab {
     for (const [name, { delay, jitter, loss }] of Object.entries(topology.links)) {
       await this.link(name).impair({ delayMs: delay?.ms ?? 0, jitterMs: jitter?.ms ?? 0, lossPercent: loss });
     }
-    const starts = Object.entries(topology.nodes).flatMap(([name, { xtr }]) =>
-      xtr ? this.startRouter(name, xtr) : [],
-    );
-    // All must have settled before a failure takes the lab down.
-    await Promise.allSettled(starts);
-    await Promise.all(starts);
+    // Map-Servers first, so that no first registration is lost.
+    const routers = Object.entries(topology.nodes).flatMap(([name, { xtr }]) => (xtr ? { name, xtr } : []));
+    for (const first of [true, false]) {
+      const starts = routers
+        .filter(({ xtr }) => isMapServer(xtr) === first)
+        .map(({ name, xtr }) => this.startRouter(name, xtr));
+      // All must have settled before a failure takes the lab down.
+      await Promise.allSettled(starts);
+      await Promise.all(starts);
+    }
   }
 }

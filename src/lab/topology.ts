@@ -92,3 +92,7 @@ export function loadTopology(file: string): Topology {
 export function defineTopology(value: object): Topology {
   return parseYaml(JSON.stringify(value), "topology", topologySchema);
 }
+
+export function isMapServer(config: string | object): boolean {
+  return typeof config === "string" ? loadConfig(config).sites.length > 0 : "sites" in config;
+}

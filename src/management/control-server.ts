@@ -8,7 +8,11 @@ import { Address } from "../net/address.js";
 import type { Router } from "../router/router.js";
 import { isListening } from "./control-client.js";
 import { socketName, type CommandName, type Commands, type Request, type Response } from "./protocol.js";
-import { countersReport, mapCacheReport, summaryReport } from "./reports.js";
+import { countersReport } from "./reports/counters.js";
+import { databaseReport } from "./reports/database.js";
+import { mapCacheReport } from "./reports/map-cache.js";
+import { sitesReport } from "./reports/sites.js";
+import { summaryReport } from "./reports/summary.js";
 
 const MAX_CLIENTS = 32;
 const MAX_REQUEST_BYTES = 65536;
@@ -21,6 +25,8 @@ type Handlers = {
 const HANDLERS: Handlers = {
   summary: summaryReport,
   counters: countersReport,
+  database: databaseReport,
+  sites: sitesReport,
   "map-cache": (router, { eid }) => mapCacheReport(router, eid === undefined ? undefined : Address.from(eid)),
 };
 

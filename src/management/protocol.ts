@@ -1,8 +1,14 @@
 /** The control socket's protocol: the client sends one line of JSON, and the router answers and closes. */
-import type { CountersReport, MapCacheReport, SummaryReport } from "./reports.js";
+import type { CountersReport } from "./reports/counters.js";
+import type { DatabaseReport } from "./reports/database.js";
+import type { MapCacheReport } from "./reports/map-cache.js";
+import type { SitesReport } from "./reports/sites.js";
+import type { SummaryReport } from "./reports/summary.js";
 
 export interface Commands {
   summary: { parameters: object; result: SummaryReport };
+  database: { parameters: object; result: DatabaseReport };
+  sites: { parameters: object; result: SitesReport };
   counters: { parameters: object; result: CountersReport };
   "map-cache": { parameters: { eid?: string | undefined }; result: MapCacheReport };
 }

@@ -7,6 +7,10 @@ export interface RemoteLocator {
   readonly priority: number;
   readonly weight: number;
   readonly pathId?: number | undefined;
+  /** The RTRs of an explicit locator path, in order, before `address`. */
+  readonly via?: readonly Address[] | undefined;
+  /** The R bit. */
+  readonly reachable?: boolean | undefined;
 }
 
 /** A locator with this priority is never used (RFC 9301 §5.4). */
@@ -35,13 +39,12 @@ export class LocatorSet implements PathUser {
     private readonly paths: Paths,
     predecessor?: LocatorSet,
   ) {
-    const usable = <T extends { priority: number }>(all: readonly T[]): T[] =>
-      all.filter(({ priority }) => priority !== UNUSABLE_PRIORITY);
-    this.candidates = usable(locators).flatMap((locator) => {
-      const sources = usable(locals).filter(({ address }) => address.family === locator.address.family);
+    const usableLocals = locals.filter(({ priority }) => priority !== UNUSABLE_PRIORITY);
+    this.candidates = nextHops(locators, locals).flatMap(({ locator, hop }) => {
+      const sources = usableLocals.filter(({ address }) => address.family === hop.family);
       return sources.map((local) => ({
         locator,
-        path: paths.acquire(local, locator.address, locator.pathId ?? 0, this),
+        path: paths.acquire(local, hop, locator.pathId ?? 0, this),
         rank: locator.priority * 256 + local.priority,
         weight: weightOf(locator) * fractionOf(local, sources),
       }));
@@ -53,17 +56,41 @@ export class LocatorSet implements PathUser {
   rebalance(): void {
     const alive = this.candidates.filter(({ path }) => path.routable);
     const best = Math.min(...alive.map(({ rank }) => rank));
-    const shares = alive
-      .filter(({ rank }) => rank === best)
-      .map(({ path, weight }) => ({ path: path.record, weight }));
-    this.paths.table.setShares(this.group, shares);
+    // Explicit paths can share their first hop.
+    const weights = new Map<number, number>();
+    for (const { path, weight } of alive.filter(({ rank }) => rank === best)) {
+      weights.set(path.record, (weights.get(path.record) ?? 0) + weight);
+    }
+    this.paths.table.setShares(
+      this.group,
+      [...weights].map(([path, weight]) => ({ path, weight })),
+    );
   }
 
   /** No entry may point to the group any longer. */
   dispose(): void {
     this.paths.table.removeGroup(this.group);
-    for (const { path } of this.candidates) this.paths.release(path, this);
+    for (const path of new Set(this.candidates.map(({ path }) => path))) this.paths.release(path, this);
   }
+}
+
+/**
+ * Where to send for each usable locator: the hop after this router's own place on its path, or else the
+ * first. An RTR that is on any of the paths keeps to those, or it could send a packet back the way it came.
+ */
+function nextHops(
+  locators: readonly RemoteLocator[],
+  locals: readonly LocalLocator[],
+): { locator: RemoteLocator; hop: Address }[] {
+  const steps = locators
+    .filter(({ priority, reachable = true }) => reachable && priority !== UNUSABLE_PRIORITY)
+    .flatMap((locator) => {
+      const hops = [...(locator.via ?? []), locator.address];
+      const place = hops.findLastIndex((hop) => locals.some(({ address }) => address.equals(hop)));
+      const hop = hops.at(place + 1);
+      return hop ? { locator, hop, onPath: place >= 0 } : [];
+    });
+  return steps.some(({ onPath }) => onPath) ? steps.filter(({ onPath }) => onPath) : steps;
 }
 
 function weightOf({ weight }: { weight: number }): number {

@@ -21,9 +21,7 @@ export class LocatorSets {
     const sorted = locators.toSorted(
       (a, b) => a.address.compare(b.address) || (a.pathId ?? 0) - (b.pathId ?? 0),
     );
-    const key = sorted
-      .map((l) => `${l.address.words.join()} ${l.pathId ?? 0} ${l.priority} ${l.weight}`)
-      .join(";");
+    const key = sorted.map(keyOf).join(";");
     let shared = this.byKey.get(key);
     if (!shared) {
       shared = { key, set: new LocatorSet(sorted, this.locals, this.paths, predecessor), entries: 0 };
@@ -45,4 +43,14 @@ export class LocatorSets {
   ofGroup(group: number): LocatorSet | undefined {
     return this.byGroup.get(group)?.set;
   }
+}
+
+function keyOf({ address, via = [], pathId = 0, priority, weight, reachable = true }: RemoteLocator): string {
+  return [
+    [...via, address].map(({ words }) => words.join()).join(">"),
+    pathId,
+    priority,
+    weight,
+    reachable,
+  ].join(" ");
 }

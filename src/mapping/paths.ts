@@ -58,9 +58,13 @@ export class Paths {
     this.table.removePath(path.record);
   }
 
-  /** Asks the host about every path again, moves traffic to suit, and returns the paths that changed. */
-  recheck(): Path[] {
-    const changed = [...this.byKey.values()].filter((path) => this.check(path));
+  all(): Path[] {
+    return [...this.byKey.values()];
+  }
+
+  /** Asks the host about paths again, moves traffic to suit, and returns those that changed. */
+  recheck(paths = this.all()): Path[] {
+    const changed = paths.filter((path) => path.users.size > 0 && this.check(path));
     for (const user of new Set(changed.flatMap((path) => [...path.users]))) user.rebalance();
     return changed;
   }

@@ -39,6 +39,14 @@ export const enum Udp {
   HeaderBytes = 8,
 }
 
+export const enum Icmp {
+  Checksum = 2,
+  HeaderBytes = 8,
+  /** A bit for each ICMPv4 type that is an error: 3, 4, 5, 11 and 12. */
+  ErrorTypes = 0x1838,
+  FirstInformationalType6 = 128,
+}
+
 export const enum Protocol {
   HopByHop = 0,
   Icmp = 1,

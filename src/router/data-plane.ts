@@ -2,16 +2,24 @@ import { randomInt } from "node:crypto";
 import { availableParallelism } from "node:os";
 import type { Log } from "../base/log.js";
 import type { Undo } from "../base/undo.js";
-import { instancesOf, type Config } from "../config/config.js";
-import type { InstanceConfig, LocatorConfig } from "../config/schema.js";
+import { instancesOf, type Config, type InstanceConfig } from "../config/config.js";
+import type { LocatorConfig } from "../config/schema.js";
 import { LocatorSockets } from "../host/locator-sockets.js";
 import { tunName } from "../host/routing-plan.js";
 import { TunDevice } from "../host/tun-device.js";
 import type { LocalLocator } from "../mapping/paths.js";
+import type { Prefix } from "../net/prefix.js";
 import { InstanceTable } from "../tables/instance-table.js";
 import { OFFLOAD_NAMES, OFFLOADS, type OffloadName } from "../tables/offloads.js";
 import { Pool } from "../tables/pool.js";
-import { createSharedTables, Locator, Setting, type SharedTables } from "../tables/shared.js";
+import {
+  createSharedTables,
+  InstanceFlag,
+  Locator,
+  Setting,
+  Tries,
+  type SharedTables,
+} from "../tables/shared.js";
 import { ForwarderPool } from "./forwarder-pool.js";
 
 /** Each costs about 10 MB, and few sites have the flows to keep more busy. */
@@ -117,8 +125,19 @@ export class DataPlane {
     this.undo.add(() => tun.close());
     this.refuse(tun.setOffloads(this.offloads));
 
-    const table = new InstanceTable(this.tables, this.pool, config.id, tun.queues);
-    for (const eid of config.eids) table.database[eid.family].set(eid, 0);
+    const { mapResolvers, mapServers, network } = this.config;
+    const flags =
+      (mapResolvers.length > 0 ? InstanceFlag.Resolves : 0) |
+      (mapServers.length > 0 ? InstanceFlag.Solicits : 0) |
+      (network === "trusted" ? InstanceFlag.Versions : 0);
+    const table = new InstanceTable(this.tables, this.pool, config.id, flags, tun.queues);
+    const fill = (kind: Tries, prefixes: readonly Prefix[] = [], target = 0): void => {
+      for (const prefix of prefixes) table.trie(kind, prefix.family).set(prefix, target);
+    };
+    fill(Tries.Database, config.eids, config.mapVersion);
+    fill(Tries.ProxyItrSources, config.proxyItr?.sources);
+    fill(Tries.ProxyEtrSources, config.proxyEtr?.sources);
+    fill(Tries.RtrDestinations, config.rtr?.destinations);
     this.forwarders.watch(tun.queues);
     return { config, tun, table };
   }

@@ -1,99 +1,130 @@
+import { setImmediate as yieldToEvents } from "node:timers/promises";
 import { messageOf, UserError } from "../base/errors.js";
 import type { Log } from "../base/log.js";
-import { HostMonitor } from "../host/host-monitor.js";
+import { HostChange, HostMonitor } from "../host/host-monitor.js";
 import type { HostNetwork } from "../host/host-network.js";
 import type { Uplink } from "../host/uplinks.js";
 import type { Paths } from "../mapping/paths.js";
 
-/** A BGP daemon changes routes all the time. */
+/** A BGP daemon changes routes all the time, so these wait, and for longer if following them is slow. */
 const ROUTE_CHANGE_DELAY_MS = 500;
+const ROUTE_CHANGE_DUTY = 0.05;
 /** The kernel forgets a learned path MTU after ten minutes, and announces that to nobody. */
 const RECHECK_INTERVAL_MS = 30_000;
+const PATHS_PER_SLICE = 200;
+
+export interface HostEvents {
+  onUplinksChange(): void;
+  /** The router can no longer work. */
+  onFatal(error: Error): void;
+}
 
 /** Keeps the router's routes and paths in step with the host's links, addresses and routes. */
 export class HostFollower {
-  private readonly monitor = new HostMonitor((what) => this.onChange(what));
-  private readonly recheck = setInterval(() => this.recheckPaths(), RECHECK_INTERVAL_MS);
+  private readonly monitor = new HostMonitor((change) => this.follow(change));
+  private readonly recheck = setInterval(() => this.follow(HostChange.Route), RECHECK_INTERVAL_MS);
   private delay: NodeJS.Timeout | undefined;
   private running: Promise<void> | undefined;
-  private pending: "interface" | "route" | undefined;
+  private pending: HostChange | undefined;
+  private lastTookMs = 0;
+  private stopped = false;
 
   constructor(
     private readonly host: HostNetwork,
     private readonly paths: Paths,
     private readonly log: Log,
-    private readonly onFatal: (error: Error) => void,
+    private readonly events: HostEvents,
   ) {
-    this.reportUplinks([]);
+    this.noteUplinks([]);
     // Catches what changed before the monitor was listening.
-    this.onChange("route");
+    this.follow(HostChange.Route);
+  }
+
+  follow(change: HostChange): void {
+    if (change !== HostChange.Route) {
+      this.request(change);
+      return;
+    }
+    this.delay ??= setTimeout(
+      () => {
+        this.delay = undefined;
+        this.request(change);
+      },
+      Math.max(ROUTE_CHANGE_DELAY_MS, this.lastTookMs / ROUTE_CHANGE_DUTY),
+    );
   }
 
   async stop(): Promise<void> {
+    this.stopped = true;
     this.monitor.stop();
     clearInterval(this.recheck);
     clearTimeout(this.delay);
-    this.pending = undefined;
     await this.running;
   }
 
-  private onChange(what: "interface" | "route"): void {
-    if (what === "interface") {
-      this.request(what);
-    } else {
-      this.delay ??= setTimeout(() => {
-        this.delay = undefined;
-        this.request(what);
-      }, ROUTE_CHANGE_DELAY_MS);
-    }
-  }
-
-  private request(what: "interface" | "route"): void {
-    if (this.pending !== "interface") this.pending = what;
+  private request(change: HostChange): void {
+    if (this.stopped) return;
+    if (this.pending === undefined || change > this.pending) this.pending = change;
     this.running ??= this.drain();
   }
 
   private async drain(): Promise<void> {
-    while (this.pending) {
-      const interfacesChanged = this.pending === "interface";
+    for (let change = this.pending; change !== undefined && !this.stopped; change = this.pending) {
+      const startMs = performance.now();
       this.pending = undefined;
       try {
-        await this.refresh(interfacesChanged);
+        await this.refresh(change);
       } catch (error) {
         this.log.warn({ cause: messageOf(error) }, "could not follow a change on the host");
       }
-      this.recheckPaths();
+      await this.recheckPaths();
+      this.lastTookMs = performance.now() - startMs;
     }
     this.running = undefined;
   }
 
-  private async refresh(interfacesChanged: boolean): Promise<void> {
-    const before = this.host.uplinks;
-    await this.host.readInterfaces();
-    const tun = this.host.missingTun();
+  private async refresh(change: HostChange): Promise<void> {
+    const { host } = this;
+    const before = host.uplinks;
+    await host.readInterfaces();
+    const tun = host.missingTun();
     if (tun) {
-      this.onFatal(new UserError(`the TUN device ${tun} was deleted or set down`));
+      this.events.onFatal(new UserError(`the TUN device ${tun} was deleted`));
       return;
     }
     // Traffic leaves a lost uplink first; the routes can wait.
-    this.recheckPaths();
-    this.reportUplinks(before);
-    await this.host.repair(interfacesChanged);
+    const lost = host.uplinks.filter(({ state }) => state !== "up").map(({ address }) => address);
+    if (lost.length > 0)
+      this.paths.recheck(this.paths.all().filter(({ local }) => lost.includes(local.address)));
+    const changed = this.noteUplinks(before);
+    try {
+      await host.repair(changed && change === HostChange.Route ? HostChange.Interface : change);
+    } finally {
+      if (changed) this.events.onUplinksChange();
+    }
+    if (change === HostChange.Route) await host.repairMarks();
   }
 
-  private recheckPaths(): void {
-    for (const { local, remote, routable } of this.paths.recheck()) {
-      this.log.debug({ local: local.address, remote }, routable ? "path has a route" : "path has no route");
+  /** Each path costs a few system calls. It gives way to a newer change, which will check them all again. */
+  private async recheckPaths(): Promise<void> {
+    const paths = this.paths.all();
+    for (let i = 0; i < paths.length && !this.stopped && !(i > 0 && this.pending); i += PATHS_PER_SLICE) {
+      for (const { local, remote, routable } of this.paths.recheck(paths.slice(i, i + PATHS_PER_SLICE))) {
+        this.log.debug({ local: local.address, remote }, routable ? "path has a route" : "path has no route");
+      }
+      await yieldToEvents();
     }
   }
 
-  private reportUplinks(before: readonly Uplink[]): void {
-    this.host.uplinks.forEach(({ address, device, state }, i) => {
-      if (state === (before.at(i)?.state ?? "up")) return;
+  /** Logs each uplink whose state has changed, and returns whether there is one. */
+  private noteUplinks(before: readonly Uplink[]): boolean {
+    const changed = this.host.uplinks.filter(({ state }, i) => state !== (before.at(i)?.state ?? "up"));
+    for (const { address, device, state } of changed) {
       this.log[state === "up" ? "info" : "warn"](
         { locator: address, interface: device?.name },
         `locator is ${state}`,
       );
-    });
+    }
+    return changed.length > 0;
   }
 }

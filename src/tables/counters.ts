@@ -11,6 +11,9 @@ export const enum Count {
   IcmpSent,
   IcmpSuppressed,
   ReadErrors,
+  HeldPackets,
+  NativePackets,
+  RelayedPackets,
 }
 
 export const enum Drop {
@@ -32,9 +35,17 @@ export const enum Drop {
   DestinationNotEid,
   CongestionNotEct,
   TunWriteFailed,
+  MissRateLimited,
+  HoldQueueFull,
+  Unresolved,
+  NegativeMapping,
+  PolicyDenied,
+  AuthenticationFailed,
+  BadDestinationVersion,
+  StaleSourceVersion,
 }
 
-/** Public names. docs/counters.md explains each. */
+/** Public names. docs/commands.md explains each. */
 export const COUNT_NAMES = {
   [Count.EncapsulatedPackets]: "encapsulated-packets",
   [Count.EncapsulatedBytes]: "encapsulated-bytes",
@@ -46,6 +57,9 @@ export const COUNT_NAMES = {
   [Count.IcmpSent]: "icmp-sent",
   [Count.IcmpSuppressed]: "icmp-suppressed",
   [Count.ReadErrors]: "read-errors",
+  [Count.HeldPackets]: "held-packets",
+  [Count.NativePackets]: "native-packets",
+  [Count.RelayedPackets]: "relayed-packets",
 } satisfies Record<Count, string>;
 
 export const DROP_NAMES = {
@@ -67,6 +81,14 @@ export const DROP_NAMES = {
   [Drop.DestinationNotEid]: "destination-not-eid",
   [Drop.CongestionNotEct]: "congestion-not-ect",
   [Drop.TunWriteFailed]: "tun-write-failed",
+  [Drop.MissRateLimited]: "miss-rate-limited",
+  [Drop.HoldQueueFull]: "hold-queue-full",
+  [Drop.Unresolved]: "unresolved",
+  [Drop.NegativeMapping]: "negative-mapping",
+  [Drop.PolicyDenied]: "policy-denied",
+  [Drop.AuthenticationFailed]: "authentication-failed",
+  [Drop.BadDestinationVersion]: "bad-destination-version",
+  [Drop.StaleSourceVersion]: "stale-source-version",
 } satisfies Record<Drop, string>;
 
 /** After the named counters come two for each path, from its `Path.Counters` on. */

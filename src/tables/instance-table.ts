@@ -1,36 +1,42 @@
 import type { Family } from "../net/address.js";
 import type { Pool } from "./pool.js";
 import { PrefixTrie } from "./prefix-trie.js";
-import { Instance, type SharedTables } from "./shared.js";
-
-export type TriePair = Readonly<Record<Family, PrefixTrie>>;
+import { Instance, type Tries, type SharedTables } from "./shared.js";
 
 /** One instance's record, and the tries that it points to. */
 export class InstanceTable {
   readonly record: number;
-  readonly database: TriePair;
-  readonly mapCache: TriePair;
+  /** By their place in the record. */
+  private readonly tries = new Map<number, PrefixTrie>();
 
-  /** @param tunQueues One descriptor for each forwarder. */
+  /**
+   * @param flags Of InstanceFlag.
+   * @param tunQueues One descriptor for each forwarder.
+   */
   constructor(
     tables: SharedTables,
-    pool: Pool,
+    private readonly pool: Pool,
     readonly id: number,
+    flags: number,
     tunQueues: readonly number[],
   ) {
-    const pair = (): TriePair => ({ 4: new PrefixTrie(pool, 4), 6: new PrefixTrie(pool, 6) });
-    this.database = pair();
-    this.mapCache = pair();
-
     const { words } = pool;
     const record = (this.record = pool.allocate(Instance.TunQueues + tunQueues.length));
     words[record + Instance.Id] = id;
-    words[record + Instance.Database4] = this.database[4].root;
-    words[record + Instance.Database6] = this.database[6].root;
-    words[record + Instance.MapCache4] = this.mapCache[4].root;
-    words[record + Instance.MapCache6] = this.mapCache[6].root;
+    words[record + Instance.Flags] = flags;
     words.set(tunQueues, record + Instance.TunQueues);
     Atomics.store(tables.instanceById, id, record);
     for (const fd of tunQueues) Atomics.store(tables.ownerByFd, fd, record);
+  }
+
+  /** Created on first use; until then its root is the empty one at offset 0. */
+  trie(kind: Tries, family: Family): PrefixTrie {
+    const place = kind + (family === 4 ? 0 : 1);
+    let trie = this.tries.get(place);
+    if (!trie) {
+      this.tries.set(place, (trie = new PrefixTrie(this.pool, family)));
+      this.pool.publish(this.record + place, trie.root);
+    }
+    return trie;
   }
 }

@@ -1,5 +1,6 @@
 import { UserError } from "../base/errors.js";
 import { beginEpoch, readersHaveReached } from "./epochs.js";
+import { Trie } from "./prefix-lookup.js";
 
 export class TablesFullError extends UserError {}
 
@@ -16,7 +17,8 @@ class Retired {
  * offset, and offset 0 means "none". A retired record is reused once no reader can still hold it.
  */
 export class Pool {
-  private top = 16;
+  /** The words below stay zero, so a lookup from root 0 finds nothing. */
+  private top = 1 << Trie.RootBits;
   private wordsInUse = 0;
   private readonly freeBySize = new Map<number, number[]>();
   private collecting: Retired | undefined;

@@ -18,6 +18,8 @@ export const enum Entry {
   Length,
   /** The next entry in the writer's hash chain. */
   Next,
+  /** See Mark. */
+  Marks,
   /** One word for IPv4, four for IPv6. */
   Key,
 }
@@ -28,7 +30,15 @@ export const enum Guard {
   /** The slot for all others. Never a link. */
   Outside,
   Length,
-  Key,
+  /** Entries and guards are of one size, so either can reuse the other's memory. */
+  Key = Entry.Key,
+}
+
+export const enum Mark {
+  /** Set by forwarders, and cleared by the writer when it looks. */
+  Used = 1,
+  /** The map-version is in the bits from here up. */
+  VersionShift = 1,
 }
 
 export function nodeLink(node: number): number {

@@ -75,7 +75,7 @@ export class PrefixTrie {
       return entry;
     }
 
-    // Entries and guards are of one size. An insertion needs at most an entry, three guards and a node.
+    // An insertion needs at most an entry, three guards and a node.
     if (!pool.hasRoom(NODE_WORDS, 2) || !pool.hasRoom(this.recordWords, 4)) {
       throw new TablesFullError(`no room for ${prefix} in the forwarding tables`);
     }

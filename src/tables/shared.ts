@@ -9,6 +9,7 @@
 import { DataHeader } from "../wire/data-header.js";
 import { PathCount } from "./counters.js";
 import { createEpochWords } from "./epochs.js";
+import { Ring } from "./notices.js";
 
 export interface SharedTables {
   /** The records, which a Pool hands out. */
@@ -21,6 +22,8 @@ export interface SharedTables {
   readonly ownerByFd: Int32Array;
   /** One row for each forwarder. */
   readonly counters: readonly Float64Array[];
+  /** One ring for each forwarder; see notices.ts. */
+  readonly notices: readonly Int32Array[];
 }
 
 export const enum Setting {
@@ -28,19 +31,61 @@ export const enum Setting {
   /** The offloads in use. A forwarder clears the bit of one that the kernel refuses. */
   Offloads,
   FlowSeed,
+  /** Counts changes to the map-caches, so that forwarders know when to try held packets again. */
+  Generation,
+  /** Counts forwarders' calls for attention; the control thread waits on it. */
+  Notices,
   Words = 16,
+}
+
+/** An instance's tries. Each has a root for IPv4 and, after it, one for IPv6. */
+export const enum Tries {
+  /** This router's own EIDs. A target is a map-version, or Database.Away. */
+  Database = 2,
+  /** A target is a group, or a Verdict. */
+  MapCache = 4,
+  /** As a proxy ITR: the other sources that it encapsulates for. */
+  ProxyItrSources = 6,
+  /** As a proxy ETR: the sources whose packets it delivers to any destination. */
+  ProxyEtrSources = 8,
+  /** As an RTR: the destinations that it encapsulates again. */
+  RtrDestinations = 10,
+  End = 12,
 }
 
 export const enum Instance {
   Id,
-  /** Roots of the tries of this router's own EIDs. */
-  Database4,
-  Database6,
-  /** Roots of the map-cache's tries. An entry's target is a group. */
-  MapCache4,
-  MapCache6,
-  /** One descriptor for each forwarder. */
-  TunQueues,
+  Flags,
+  /** After the roots: one descriptor for each forwarder. */
+  TunQueues = Tries.End,
+}
+
+export const enum InstanceFlag {
+  /** A miss is held and reported, not dropped. */
+  Resolves = 1,
+  /** The control thread wants to hear of packets sent here by mistake. */
+  Solicits = 2,
+  /** Map-versions are sent and checked. */
+  Versions = 4,
+}
+
+export const enum Database {
+  /** The prefix has moved to another site. */
+  Away = -1,
+}
+
+/** What a negative map-cache entry does with a packet. */
+export const enum Verdict {
+  Resolve = -1,
+  ForwardNatively = -2,
+  Discard = -3,
+  Unreachable = -4,
+  PolicyDenied = -5,
+  AuthenticationFailed = -6,
+}
+
+export function rootOf(words: Int32Array, instance: number, tries: Tries, family: number): number {
+  return words[instance + tries + (family === 4 ? 0 : 1)];
 }
 
 /** The paths of one locator set, shared by all the entries that have that set. */
@@ -88,6 +133,7 @@ export function createSharedTables(forwarders: number, poolWords = POOL_WORDS): 
     settings: int32s(Setting.Words),
     instanceById: int32s(DataHeader.MaxInstanceId + 1),
     ownerByFd: int32s(MAX_FDS),
+    notices: Array.from({ length: forwarders }, () => int32s(Ring.Words)),
     counters: Array.from({ length: forwarders }, () => new Float64Array(new SharedArrayBuffer(counterBytes))),
   };
 }

@@ -6,6 +6,7 @@ test.each([
   [[]],
   [["frobnicate"]],
   [["run"]],
+  [["lig", "10.0.0.1", "--instance", "x"]],
   [["show", "nothing"]],
   [["show", "map-cache", "x"]],
   [["lab", "link", "a", "delay", "20"]],
@@ -17,15 +18,18 @@ test.each([
   });
 });
 
-test.each(["run", "check", "show", "demo", "lab", "lab link"])("xtr %s has help", async (command) => {
-  const result = await xtr(...command.split(" "), "--help");
-  expect(result).toMatchObject({ status: 0, stdout: expect.stringContaining(`Usage: xtr ${command}`) });
-});
+test.each(["run", "check", "lig", "decode", "show", "demo", "lab", "lab link"])(
+  "xtr %s has help",
+  async (command) => {
+    const result = await xtr(...command.split(" "), "--help");
+    expect(result).toMatchObject({ status: 0, stdout: expect.stringContaining(`Usage: xtr ${command}`) });
+  },
+);
 
 test("check needs none of the host's addresses, and prints the canonical form", async () => {
   const file = scratchFile("locators: 192.0.2.10\neids: 10.1.0.0/24");
   expect(await xtr("check", file)).toEqual({ status: 0, stdout: `${file}: ok\n`, stderr: "" });
-  expect(JSON.parse((await xtr("check", "--json", file)).stdout).locators).toEqual([
+  expect(JSON.parse((await xtr("check", "--json", file)).stdout).locators).toMatchObject([
     { address: "192.0.2.10", priority: 1, weight: 100 },
   ]);
 });

@@ -1,5 +1,7 @@
+import { writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { canonicalForm, loadConfig, parseConfig } from "../../src/config/config.js";
+import { canonicalForm, keyOf, loadConfig, parseConfig } from "../../src/config/config.js";
 import { scratchFile } from "../support/files.js";
 
 const SITE = `name: site-a
@@ -140,5 +142,38 @@ test.each([
 
 test("an empty file and a file of something else say what is needed", () => {
   expect(problem("")).toMatch(/locators: is missing/);
-  expect(problem("- a\n- b")).toMatch(/expected keys and values \(name, locators/);
+  expect(problem("- a\n- b")).toMatch(/expected keys and values \(name, /);
+});
+
+test.each([
+  ["map-servers: 203.0.113.10", /:9: map-servers\[0\].key: is missing/],
+  ["map-servers: { address: 203.0.113.10, key: a, key-file: b }", /key-file: stands beside key/],
+  [
+    "map-servers: { address: 203.0.113.10, key-file: /nowhere/key }",
+    /:9: .*key-file: \/nowhere\/key does not exist/,
+  ],
+  [
+    "map-servers: { address: 203.0.113.10, key: a, algorithm: md5 }",
+    /expected one of sha1, sha256, hkdf-sha256/,
+  ],
+  ["map-resolvers: '2001:db8::1'", /map-resolvers\[0\]: is IPv6 and this router has no IPv6 locator/],
+  ["map-version: 5", /add network: trusted/],
+  ["ttl: 90s", /whole minutes/],
+  ["ttl: 15", /has no unit/],
+  ["sites: { name: a, key: k }", /sites\[0\].eids: is missing/],
+  ["rtr: {}", /rtr.destinations: is missing/],
+  ["use-proxy-etrs: 203.0.113.1", /add map-resolvers/],
+])("%j is explained", (line, message) => {
+  expect(problem(SITE + line)).toMatch(message);
+});
+
+test("a key is kept as written and never printed, and a key file is found beside the configuration", () => {
+  const file = scratchFile(`locators: 203.0.113.10
+sites:
+  - { name: a, key: 0x0010, eids: 10.1.0.0/24 }
+  - { name: b, key-file: b.key, eids: 10.2.0.0/24 }`);
+  writeFileSync(join(dirname(file), "b.key"), "\ufeff two words\r\n");
+  const config = loadConfig(file);
+  expect(config.sites.map((site) => keyOf(site).reveal())).toEqual(["0x0010", " two words"]);
+  expect(JSON.stringify(canonicalForm(config))).not.toMatch(/0010|words/);
 });

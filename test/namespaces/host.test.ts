@@ -18,7 +18,7 @@ import {
 /** Everything that the router might change in its namespace. */
 async function snapshot(lab: Lab) {
   const script = `ip -br link; nft list ruleset; for f in 4 6; do ip -$f rule; ip -$f route show table all; done
-    cd /proc/sys/net; grep -r . ipv4/conf ipv4/ip_forward ipv?/fwmark_reflect ipv6/conf/*/forwarding ipv6/conf/*/accept_ra`;
+    cd /proc/sys/net; grep -r . ipv4/conf ipv4/ip_forward ipv?/*fwmark* ipv6/conf/*/forwarding ipv6/conf/*/accept_ra`;
   const files = readdirSync("/run/xtr").filter((file) => parseInt(file) === lab.node("xtr-a").namespaceId);
   return [await lab.node("xtr-a").run(["sh", "-c", script]), ...files].join("\n");
 }
@@ -97,9 +97,9 @@ test.each([
   ],
   [
     "a gateway that the kernel refuses",
-    { locators: { address: "192.0.2.10", gateway: "192.0.2.10" } },
+    { locators: { address: "192.0.2.10", gateway: "192.0.2.127" } },
     [],
-    /via inet 192.0.2.10.*failed/,
+    /via inet 192.0.2.127.*failed/,
   ],
   [
     "no capability",
@@ -194,4 +194,21 @@ test("a deleted TUN device ends the router, clearly and cleanly", async () => {
   await eventually(() => router.process.exitCode).toBe(1);
   expect(router.log()).toContain("the TUN device xtr0 was deleted");
   expect(await snapshot(lab)).toBe(before);
+});
+
+test("rules and routes that another program removes are put back", async () => {
+  const lab = await labOf(twoSites(), []);
+  const ours = () => lab.node("xtr-a").run(["sh", "-c", "ip rule; ip route show table 434100000"]);
+  const before = await ours();
+  for (const harm of [
+    ["rule delete pref 32020"],
+    ["route flush table 434100000"],
+    ["link set xtr0 down", "link set xtr0 up"],
+    ["link set xtr0 down"],
+  ]) {
+    await lab.node("xtr-a").ip(...harm);
+    await eventually(ours).toBe(before);
+  }
+  for (const to of Object.values(HOST_B)) await eventually(() => pings(lab, "host-a", to, 0.3)).toBe(true);
+  expect(lab.router("xtr-a").log()).toContain("another program deleted our routing rules");
 });

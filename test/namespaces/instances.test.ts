@@ -7,10 +7,12 @@ import {
   inNode,
   labOf,
   pings,
+  sendDatagrams,
   siteConfig,
   transfer,
   twoSites,
 } from "../support/labs.js";
+import { lisp, packet } from "../support/packets.js";
 
 const TENANTS = [100, 200];
 
@@ -40,7 +42,7 @@ test.each([0, 1])("tenants with the same prefixes stay apart, with rp_filter %i"
   const topology = withTenants();
   const configs = ["xtr-a", "xtr-b"].map((node) => [node, topology.nodes[node].xtr]);
   for (const [node] of configs) delete topology.nodes[node].xtr;
-  const lab = await labOf(topology, ["host-b100"]);
+  const lab = await labOf(topology, ["host-b100", "xtr-a"]);
   for (const [node, config] of configs) {
     await lab.node(node).sysctl({ "ipv4/conf/all/rp_filter": filter });
     await lab.startRouter(node, config);
@@ -81,6 +83,9 @@ test.each([0, 1])("tenants with the same prefixes stay apart, with rp_filter %i"
   }
   for (const to of Object.values(HOST_B))
     expect(await transfer(lab.node("host-a100"), { to, bytes: 5e6 })).toMatchObject({ intact: true });
+  expect(await transfer(lab.node("host-a200"), { to: "10.1.0.1", bytes: 1e4 })).toMatchObject({
+    intact: true,
+  });
 });
 
 test("a tenant reaches neither the underlay nor instance 0, and the reverse, even after a crash", async () => {
@@ -110,6 +115,11 @@ test("a tenant reaches neither the underlay nor instance 0, and the reverse, eve
   };
   await tryAll();
   expect(await counters(lab, "xtr-b")).toMatchObject({ "unknown-instance": 1 });
+  await sendDatagrams(lab, "tenant", "192.0.2.10", 4341, [lisp(packet({ destination: "10.1.0.2" }))]);
+  expect(await lab.node("xtr-a").run(["nft", "list", "counters"])).toMatch(
+    /tenant-to-lisp-port {\s+packets 1 /,
+  );
+  expect(await counters(lab, "xtr-a")).toMatchObject({ "decapsulated-packets": 0 });
   await lab.router("xtr-a").stop("SIGKILL");
   await tryAll();
 });

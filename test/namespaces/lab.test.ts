@@ -54,7 +54,7 @@ test("lab up, exec, link and down work from the command line", async () => {
   expect((await xtr("lab", "up", file)).stderr).toMatch(/already up/);
   expect((await xtr("lab", "list")).stdout).toContain(nodes[0].namespace);
   expect((await xtr("lab", "exec", "--lab", name, "xtr-a", "--", "xtr", "show")).stdout).toMatch(
-    /^xtr-a: xtr/,
+    /^xtr-a \(xtr\): xtr/,
   );
   for (const [harm, mend] of [
     ["cut", "restore"],

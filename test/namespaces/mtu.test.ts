@@ -124,3 +124,22 @@ test("a local uplink's MTU is followed up and down", async () => {
     await eventually(() => pathMtu(lab, "xtr-a")).toBe(mtu);
   }
 });
+
+test("the far site's own ICMP comes back, though its router has no address among the EIDs", async () => {
+  const topology = twoSites();
+  topology.links["site-b"] = {
+    mtu: 1400,
+    ends: { "xtr-b": ["172.16.0.1/30", "fd00::1/64"], "host-b": ["172.16.0.2/30", "fd00::2/64"] },
+  };
+  topology.nodes["host-b"] = {
+    loopback: Object.values(HOST_B),
+    routes: ["default via 172.16.0.1", "default via fd00::1"],
+  };
+  topology.nodes["xtr-b"].routes.push("10.2.0.0/24 via 172.16.0.2", "2001:db8:b::/64 via fd00::2");
+  const lab = await labOf(topology, []);
+  for (const to of Object.values(HOST_B)) {
+    expect((await inNode(lab, "host-a", `ping -c 1 -W 5 -M do -s 1400 ${to}`)).stdout).toMatch(
+      /mtu ?= ?1400/,
+    );
+  }
+});

@@ -105,7 +105,7 @@ function writeToFile(packets: Buffer[], offloads: number) {
   let start = 1;
   packets.forEach((bytes, i) => {
     batch.arena.set(bytes, start);
-    batch.deliveries.set([start, bytes.length, fd], i * Delivery.Words);
+    batch.deliveries.set([start, bytes.length, 0, 0, 0, fd], i * Delivery.Words);
     start += bytes.length;
   });
   expect(io.writeTun(packets.length, offloads)).toBe(0);
@@ -239,7 +239,7 @@ describe.each([
       const length = io.copySegment(0, random.below(3), 0);
       expect(length).toBeLessThanOrEqual(bytes.length);
       cut += Number(length > 0);
-      batch.deliveries.set([start, bytes.length, -1]);
+      batch.deliveries.set([start, bytes.length, 0, 0, 0, -1]);
       expect(io.writeTun(1, ALL)).toBe(1);
     }
     expect(cut).toBeGreaterThan(50);
@@ -287,7 +287,7 @@ test.each([
   describeOutgoing([{ bytes: packet() }]);
   batch.outgoing.set([start, length]);
   expect([io.sendUdp(1, ALL), batch.outgoing[Outgoing.Error]]).toEqual([1, EFAULT]);
-  batch.deliveries.set([start, length, -1]);
+  batch.deliveries.set([start, length, 0, 0, 0, -1]);
   expect(io.writeTun(1, ALL)).toBe(1);
 });
 

@@ -19,9 +19,10 @@ import { Address } from "../../src/net/address.js";
 import { Prefix } from "../../src/net/prefix.js";
 import { COUNT_NAMES, DROP_NAMES, totalsByName } from "../../src/tables/counters.js";
 import { InstanceTable } from "../../src/tables/instance-table.js";
+import { takeNotices } from "../../src/tables/notices.js";
 import { PathTable } from "../../src/tables/path-table.js";
 import { Pool } from "../../src/tables/pool.js";
-import { createSharedTables, Locator } from "../../src/tables/shared.js";
+import { createSharedTables, Locator, Setting, Tries } from "../../src/tables/shared.js";
 
 export interface Sent {
   local: string;
@@ -43,9 +44,20 @@ export interface Read {
   tos?: number;
 }
 
-type LocatorSpec = string | { address: string; priority?: number; weight?: number; pathId?: number };
+type LocatorSpec =
+  | string
+  | {
+      address: string;
+      priority?: number;
+      weight?: number;
+      pathId?: number;
+      via?: Address[];
+      reachable?: boolean;
+    };
 
 const SOCKET = 5;
+/** 198.51.100.10, the outer source of every datagram. */
+const ITR = 0xc633640a;
 const tunOf = (instance: number) => 10 + (instance % 500);
 
 export function locator(spec: LocatorSpec) {
@@ -62,7 +74,7 @@ export class Harness {
   /** "local remote" pairs, or single addresses, that have no route. */
   readonly unroutable = new Set<string>();
   sent: Sent[] = [];
-  delivered: { instance: number; bytes: Buffer }[] = [];
+  delivered: { instance: number; bytes: Buffer; segmentBytes: number }[] = [];
 
   readonly tables = createSharedTables(1, 1 << 22);
   readonly pool = new Pool(this.tables.words, this.tables.epochs);
@@ -72,6 +84,7 @@ export class Harness {
       : this.mtu,
   );
   readonly caches = new Map<number, MapCache>();
+  readonly instances = new Map<number, InstanceTable>();
   private readonly locals;
   private readonly sets;
   private readonly batch = new Batch();
@@ -80,7 +93,11 @@ export class Harness {
   private ready = 0;
   private reads = 0;
 
-  constructor(locals: LocatorSpec[] = ["192.0.2.10", "2001:db8:1::10"]) {
+  constructor(
+    locals: LocatorSpec[] = ["192.0.2.10", "2001:db8:1::10"],
+    private readonly flags = 0,
+    eids = ["10.1.0.0/24", "2001:db8:a::/64"],
+  ) {
     this.locals = locals.map((spec, i) => {
       const record = this.pool.allocate(Locator.Words);
       for (let word = 0; word < Locator.Words; word++)
@@ -89,14 +106,33 @@ export class Harness {
     });
     this.tables.ownerByFd[SOCKET] = -this.locals[0].record;
     this.sets = new LocatorSets(this.locals, this.paths);
-    this.addInstance(0, ["10.1.0.0/24", "2001:db8:a::/64"]);
+    this.addInstance(0, eids);
     this.forwarder = new Forwarder({ index: 0, tables: this.tables, batch: this.batch, io: this.io() }, 0);
   }
 
   addInstance(id: number, eids: string[]) {
-    const table = new InstanceTable(this.tables, this.pool, id, [tunOf(id)]);
-    for (const eid of eids.map(Prefix.from)) table.database[eid.family].set(eid, 0);
-    this.caches.set(id, new MapCache(this.tables.words, table.mapCache, this.sets));
+    const table = new InstanceTable(this.tables, this.pool, id, this.flags, [tunOf(id)]);
+    this.instances.set(id, table);
+    this.caches.set(id, new MapCache(this.tables.words, table, this.sets));
+    this.fill(Tries.Database, eids, 0, id);
+  }
+
+  fill(kind: Tries, prefixes: string[], target = 0, instance = 0) {
+    for (const prefix of prefixes.map(Prefix.from))
+      this.instances.get(instance).trie(kind, prefix.family).set(prefix, target);
+    return this;
+  }
+
+  /** Lets the forwarder see a changed map-cache, or the clock, and returns what then leaves. */
+  wake() {
+    this.tables.settings[Setting.Generation]++;
+    [this.sent, this.delivered, this.ready] = [[], [], 0];
+    this.forwarder.turn();
+    return this.sent;
+  }
+
+  notices() {
+    return takeNotices(this.tables.notices[0]);
   }
 
   map(prefix: string, locators: LocatorSpec[], instance = 0) {
@@ -145,7 +181,7 @@ export class Harness {
         const at = Incoming.Words * this.reads++;
         this.batch.arena.set(bytes, start);
         this.batch.incoming.set(
-          [start, bytes.length, segmentBytes, protocol, transport, 4, 0, 0, 0, 0, 0, ttl, tos],
+          [start, bytes.length, segmentBytes, protocol, transport, 4, ITR, 0, 0, 0, 0, ttl, tos],
           at,
         );
         start += bytes.length + 64;
@@ -167,9 +203,9 @@ export class Harness {
       receiveUdp: () => this.reads,
       writeTun: (count) => {
         for (let i = 0; i < count; i++) {
-          const [start, length, fd] = this.batch.deliveries.subarray(i * Delivery.Words);
+          const [start, length, segmentBytes, , , fd] = this.batch.deliveries.subarray(i * Delivery.Words);
           const instance = [...this.caches.keys()].find((id) => tunOf(id) === fd);
-          this.delivered.push({ instance, bytes: this.bytesAt(start, length) });
+          this.delivered.push({ instance, bytes: this.bytesAt(start, length), segmentBytes });
         }
         return 0;
       },
@@ -219,6 +255,8 @@ export class Harness {
 }
 
 /** Site A, with site B's prefixes mapped to one IPv4 locator. */
-export function siteA() {
-  return new Harness().map("10.2.0.0/24", ["198.51.100.10"]).map("2001:db8:b::/64", ["198.51.100.10"]);
+export function siteA(flags = 0) {
+  return new Harness(undefined, flags)
+    .map("10.2.0.0/24", ["198.51.100.10"])
+    .map("2001:db8:b::/64", ["198.51.100.10"]);
 }

@@ -144,7 +144,7 @@ export async function capture(lab: Lab, node: string, device: string, action: ()
   await once(tcpdump, "exit");
 
   /** One row for each packet. A field that occurs twice has the outer value first. */
-  return async (filter: string, ...fields: string[]) => {
+  const read = async (filter: string, ...fields: string[]) => {
     const checks = ["ip", "tcp", "udp"].flatMap((protocol) => ["-o", `${protocol}.check_checksum:TRUE`]);
     const command = [
       "tshark",
@@ -166,8 +166,53 @@ export async function capture(lab: Lab, node: string, device: string, action: ()
       .slice(0, -1)
       .map((line) => line.split("\t"));
   };
+  return Object.assign(read, { file });
 }
 
 export function distinct(rows: string[][]) {
   return [...new Set(rows.map((row) => row.join(" ").trim()))].sort();
+}
+
+export const MAP_SERVER = { 4: "203.0.113.10", 6: "2001:db8:4::10" };
+
+/** A node on a link of its own to the core, dual-stack. Returns its addresses. */
+export function attachToCore(topology, node: string, index: number, spec = {}) {
+  const [net4, net6] = [(host: number) => `203.0.113.${32 * index + host}`, `2001:db8:${4 + index}::`];
+  topology.nodes[node] = { routes: [`default via ${net4(1)}`, `default via ${net6}1`], ...spec };
+  topology.links[`to-${node}`] = {
+    ends: { [node]: [`${net4(10)}/27`, `${net6}10/64`], core: [`${net4(1)}/27`, `${net6}1/64`] },
+  };
+  return { 4: net4(10), 6: `${net6}10` };
+}
+
+/** A site's configuration for the mapping system: no mappings, and a key of its own. */
+export function dynamicConfig(site: string, outer: 4 | 6 = 4, server = {}) {
+  const address = MAP_SERVER[outer];
+  return {
+    mappings: [],
+    overlay: ["10.0.0.0/8", "2001:db8:8::/45"],
+    "map-servers": { address, key: `key-${site}`, ...server },
+    "map-resolvers": address,
+  };
+}
+
+export function mapServerConfig(extraEids = {}) {
+  const sites = (["a", "b"] as const).map((name) => ({
+    name,
+    key: `key-${name}`,
+    eids: [...siteConfig(name).eids, ...(extraEids[name] ?? [])],
+  }));
+  return { locators: Object.values(MAP_SERVER), sites };
+}
+
+/** Two sites that find each other through the Map-Server in node `ms`. */
+export function mappedSites({ outer = 4 as 4 | 6, a = {}, b = {}, ms = {} } = {}) {
+  const site = (name: string, extra: object) => extra && { ...dynamicConfig(name, outer), ...extra };
+  const topology = twoSites({ outer, a: site("a", a), b: site("b", b) });
+  attachToCore(topology, "ms", 0, ms && { xtr: { ...mapServerConfig(), ...ms } });
+  return topology;
+}
+
+export async function registered(lab: Lab, ...nodes: string[]) {
+  await Promise.all(nodes.map((node) => lab.router(node).registered()));
 }

@@ -131,11 +131,11 @@ test("a lone host route takes a few words, not a chain of nodes", () => {
   const { trie, pool } = setUp(6);
   const empty = pool.bytesInUse;
   trie.set(Prefix.from("2001:db8::1/128"), 1);
-  expect(pool.bytesInUse - empty).toBe(2 * 7 * 4);
+  expect(pool.bytesInUse - empty).toBe(2 * 8 * 4);
 });
 
 test("a full pool refuses a prefix, keeps the rest, and recovers", () => {
-  const { trie, match } = setUp(4, 70_000);
+  const { trie, match } = setUp(4, 136_000);
   const prefixes: Prefix[] = [];
   const next = () => new Prefix(new Address([0x0a000000 + 100 * prefixes.length]));
   expect(() => {

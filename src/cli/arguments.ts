@@ -1,0 +1,22 @@
+/** Readers for the values of arguments and options. A bad one is a usage error. */
+import { InvalidArgumentError } from "commander";
+import { Address } from "../net/address.js";
+import { parseCidr, Prefix } from "../net/prefix.js";
+import { DataHeader } from "../wire/data-header.js";
+
+export function addressArgument(text: string): Address {
+  const address = Address.parse(text);
+  if (!address) throw new InvalidArgumentError("It is not an IP address.");
+  return address;
+}
+
+export function prefixArgument(text: string): Prefix {
+  const cidr = parseCidr(text);
+  if (!cidr) throw new InvalidArgumentError("It is not an IP address or prefix.");
+  return new Prefix(cidr.address, cidr.length);
+}
+
+export function instanceArgument(text: string): number {
+  if (/^(\d+|0x[\da-f]+)$/i.test(text) && Number(text) <= DataHeader.MaxInstanceId) return Number(text);
+  throw new InvalidArgumentError(`It is not a number from 0 to ${DataHeader.MaxInstanceId}.`);
+}

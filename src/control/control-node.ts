@@ -1,0 +1,153 @@
+import { NoticeKind, type Notice } from "../tables/notices.js";
+import { DecodeError } from "../wire/errors.js";
+import type { MapReply } from "../wire/map-reply.js";
+import type { MapRequest } from "../wire/map-request.js";
+import { decodeMessage, type ControlMessage } from "../wire/message.js";
+import { Environment, type Datagram, type Role, type Services } from "./environment.js";
+import { Etr, type EtrOptions, type Peer } from "./etr/etr.js";
+import { Itr, type ItrOptions } from "./itr/itr.js";
+import { MapServer } from "./map-server/map-server.js";
+import type { Site } from "./map-server/sites.js";
+import { Replier } from "./replier.js";
+import { Solicitor } from "./solicitor.js";
+
+/** RFC 9301 §6.1. */
+const RECENT_PEER_MS = 60_000;
+
+export interface Roles {
+  readonly itr?: ItrOptions | undefined;
+  readonly etr?: EtrOptions | undefined;
+  readonly sites?: readonly Site[] | undefined;
+}
+
+/** One router's whole control plane: takes datagrams, notices and the time, and hands each to its role. */
+export class ControlNode implements Role {
+  readonly env: Environment;
+  readonly itr: Itr | undefined;
+  readonly etr: Etr | undefined;
+  readonly mapServer: MapServer | undefined;
+  private readonly replier: Replier;
+  private readonly timed: readonly Role[];
+
+  constructor(
+    services: Services,
+    private readonly roles: Roles,
+  ) {
+    const env = (this.env = new Environment(services));
+    const solicitor = new Solicitor(env);
+    const replier = (this.replier = new Replier(env));
+    const itr = (this.itr = roles.itr && new Itr(env, roles.itr));
+    const etr = (this.etr =
+      roles.etr && new Etr(env, roles.etr, replier, solicitor, (nowMs) => this.recentPeers(nowMs)));
+    const server = (this.mapServer = roles.sites && new MapServer(env, roles.sites, replier, solicitor));
+    const timed = [
+      itr?.resolver,
+      itr?.learned,
+      ...(etr?.registrars ?? []),
+      etr?.departures,
+      server?.registry,
+      server?.notifier,
+    ];
+    this.timed = [...timed.filter((role) => role !== undefined), solicitor];
+  }
+
+  get wakeAtMs(): number {
+    return this.timed.reduce((ms, { wakeAtMs }) => Math.min(ms, wakeAtMs), Infinity);
+  }
+
+  advance(nowMs: number): void {
+    for (const role of this.timed) if (role.wakeAtMs <= nowMs) role.advance(nowMs);
+  }
+
+  receive(datagram: Datagram, nowMs: number): void {
+    const { env, etr, mapServer } = this;
+    const message = this.decode(datagram);
+    if (!message) return;
+    if (
+      message.type === "ecm" &&
+      message.message.type === "map-request" &&
+      !message.ddt &&
+      !message.message.probe
+    ) {
+      this.onRequest(message.message, datagram, message.sourcePort, true, nowMs);
+    } else if (message.type === "map-request") {
+      this.onRequest(message, datagram, datagram.from.port, false, nowMs);
+    } else if (message.type === "map-reply") {
+      this.onReply(message, datagram, nowMs);
+    } else if (message.type === "map-register" && mapServer) {
+      env.counts["map-registers-received"]++;
+      mapServer.desk.onRegister(message, datagram, nowMs);
+    } else if (message.type === "map-notify" && etr) {
+      env.counts["map-notifies-received"]++;
+      etr.onNotify(message, datagram, nowMs);
+    } else if (message.type === "map-notify-ack" && mapServer) {
+      mapServer.notifier.onAck(message, datagram.bytes);
+    } else {
+      env.drops["control-unexpected"]++;
+      env.log.debug({ from: datagram.from.address, type: message.type }, "no role here takes this message");
+    }
+  }
+
+  notice({ kind, instance, source, destination, outerSource }: Notice, nowMs: number): void {
+    if (kind === NoticeKind.Miss) this.itr?.onMiss(instance, source, destination, nowMs);
+    else if (kind === NoticeKind.OtherSourceVersion) this.itr?.recheck(instance, source, nowMs);
+    else this.etr?.onMisdirected(instance, source, destination, outerSource, nowMs);
+  }
+
+  private decode({ bytes, from }: Datagram): ControlMessage | undefined {
+    try {
+      return decodeMessage(bytes);
+    } catch (error) {
+      if (!(error instanceof DecodeError)) throw error;
+      const malformed = error.code === "truncated" || error.code === "malformed";
+      this.env.drops[malformed ? "control-malformed" : "control-unsupported"]++;
+      this.env.log.warn(
+        { from: from.address, cause: error.message },
+        "dropped a control message that cannot be read",
+      );
+      return undefined;
+    }
+  }
+
+  private onRequest(
+    request: MapRequest,
+    datagram: Datagram,
+    port: number,
+    inEcm: boolean,
+    nowMs: number,
+  ): void {
+    const { env, etr, mapServer } = this;
+    if (request.smr && !inEcm) {
+      env.counts["smrs-received"]++;
+      this.itr?.onSmr(request, nowMs);
+      if (!request.probe) return;
+    }
+    env.counts["map-requests-received"]++;
+    const inquiry = this.replier.inquiry(request, datagram, port);
+    if (!inquiry) return;
+
+    // Where both roles are here, a request that a Map-Server forwarded is the ETR's, even if that was us.
+    const forwarded =
+      etr?.registrars.some(({ server }) => server.address.equals(datagram.from.address)) && etr.owns(inquiry);
+    if (mapServer && inEcm && !forwarded) mapServer.onRequest(inquiry, nowMs);
+    else if (etr) etr.onRequest(inquiry, nowMs);
+    else env.drops["control-unexpected"]++;
+  }
+
+  private onReply(reply: MapReply, { from }: Datagram, nowMs: number): void {
+    this.env.counts["map-replies-received"]++;
+    // We send no probes, and a probe's reply is no mapping.
+    const taken =
+      !reply.probe &&
+      (this.itr?.resolver.onReply(reply, from.address, nowMs) === true ||
+        this.etr?.registrars.some((registrar) => registrar.onReply(reply)));
+    if (!taken) this.env.drops["reply-unknown-nonce"]++;
+  }
+
+  private recentPeers(nowMs: number): Peer[] {
+    return (this.itr?.learned.usedSince(nowMs - RECENT_PEER_MS) ?? []).flatMap(({ eid }) => {
+      const locators = this.roles.itr?.caches.get(eid.instance)?.locatorsOf(eid.prefix) ?? [];
+      return locators.map(({ address }) => ({ eid, rloc: address }));
+    });
+  }
+}

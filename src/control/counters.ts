@@ -1,0 +1,51 @@
+/** The control plane's counters, by their public names. docs/commands.md explains each. */
+
+export const CONTROL_COUNTS = [
+  "map-requests-sent",
+  "map-requests-received",
+  "map-requests-forwarded",
+  "map-replies-sent",
+  "map-replies-received",
+  "map-registers-sent",
+  "map-registers-received",
+  "map-notifies-sent",
+  "map-notifies-received",
+  "map-notify-acks-sent",
+  "smrs-sent",
+  "smrs-received",
+  "probes-answered",
+  "map-cache-evictions",
+] as const;
+
+/** Why a Map-Server refuses a registration, or a part of one. */
+export const REFUSALS = [
+  "wrong-key",
+  "unsupported-algorithm",
+  "prefix-not-allowed",
+  "wrong-instance",
+  "replayed-nonce",
+  "stale-version",
+] as const;
+
+export const CONTROL_DROPS = [
+  "control-malformed",
+  "control-unsupported",
+  "control-unexpected",
+  "control-send-failed",
+  "request-not-ours",
+  "request-no-itr-rloc",
+  "request-looping",
+  "reply-rate-limited",
+  "reply-unknown-nonce",
+  "reply-not-covering",
+  "notify-wrong-key",
+  ...REFUSALS.map((reason) => `register-${reason}` as const),
+] as const;
+
+export type ControlCount = (typeof CONTROL_COUNTS)[number];
+export type ControlDrop = (typeof CONTROL_DROPS)[number];
+export type Refusal = (typeof REFUSALS)[number];
+
+export function zeroed<Name extends string>(names: readonly Name[]): Record<Name, number> {
+  return Object.fromEntries(names.map((name) => [name, 0])) as Record<Name, number>;
+}

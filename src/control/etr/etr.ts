@@ -1,0 +1,154 @@
+import { TokenBuckets } from "../../base/token-buckets.js";
+import type { Address } from "../../net/address.js";
+import type { MapNotify } from "../../wire/map-notify.js";
+import type { MappingRecord } from "../../wire/record.js";
+import type { XtrIdentity } from "../../wire/registration.js";
+import { eidOf, hostEid, type Eid } from "../eid.js";
+import type { Datagram, Environment } from "../environment.js";
+import { hopsOf, ownLocatorRecord } from "../locators.js";
+import { bestMatch, type Inquiry, type Replier } from "../replier.js";
+import { authenticate, encodeSigned } from "../signing.js";
+import type { Solicitor } from "../solicitor.js";
+import type { Database, OwnMapping } from "./database.js";
+import { Departures } from "./departures.js";
+import { Registrar, type MapServerOptions } from "./registrar.js";
+
+/** An ITR that has never asked us is told of this many of our prefixes, since any may be in its cache. */
+const MAX_PREFIXES_SOLICITED = 16;
+
+export interface EtrOptions {
+  readonly database: Database;
+  readonly mapServers: readonly MapServerOptions[];
+  readonly identity: XtrIdentity;
+  /** As an RTR or a proxy ETR, it takes traffic for EIDs that are not its own. */
+  readonly relays: boolean;
+  /** Called when a prefix has left the site or returned. */
+  readonly onPresenceChange: (eid: Eid) => void;
+}
+
+/** A site that this router has lately sent packets to. */
+export interface Peer {
+  readonly eid: Eid;
+  readonly rloc: Address;
+}
+
+/** The ETR's control plane: registers the database, answers for it, and announces its changes. */
+export class Etr {
+  readonly database: Database;
+  readonly registrars: readonly Registrar[];
+  readonly departures: Departures;
+  /** The sender of a data packet can be forged. */
+  private readonly misdirected = new TokenBuckets(1, 4);
+
+  constructor(
+    private readonly env: Environment,
+    private readonly options: EtrOptions,
+    private readonly replier: Replier,
+    private readonly solicitor: Solicitor,
+    private readonly recentPeers: (nowMs: number) => Peer[],
+  ) {
+    const { database, mapServers, identity } = options;
+    this.database = database;
+    this.registrars = mapServers.map((server) => new Registrar(env, server, database, identity));
+    this.departures = new Departures(env, database, (eid, nowMs) => {
+      options.onPresenceChange(eid);
+      const mapping = database.mappings.get(eid);
+      if (mapping) for (const registrar of this.registrars) registrar.changed(mapping);
+      this.announce([eid], nowMs);
+    });
+  }
+
+  /** Whether this ETR would answer. */
+  owns({ request }: Inquiry): boolean {
+    return request.records.some((record) => this.ownMatch(eidOf(record)));
+  }
+
+  onRequest(inquiry: Inquiry, nowMs: number): void {
+    const { database, replier } = this;
+    const { request, replyTo, datagram } = inquiry;
+    const answers = request.records.flatMap((asked): MappingRecord[][] => {
+      const question = eidOf(asked);
+      const best = this.ownMatch(question);
+      if (!question || !best)
+        return request.probe && this.options.relays ? [[relayRecord(asked, datagram.local)]] : [];
+      if (request.probe) return [[markProbed(database.recordOf(best), datagram.local)]];
+      const records = replier.recordsFor(database.mappings, best, question, replyTo.address, (own) =>
+        database.recordOf(own),
+      );
+      this.solicitor.remember(inquiry, best.eid, records[0].ttlMinutes, nowMs);
+      return [records];
+    });
+    if (answers.length > 0) replier.reply(inquiry, answers, nowMs);
+    else this.env.drops["request-not-ours"]++;
+  }
+
+  onNotify(notify: MapNotify, { bytes, from, local }: Datagram, nowMs: number): void {
+    const { env } = this;
+    if (this.registrars.some((registrar) => registrar.onNotify(notify, bytes, nowMs))) return;
+    const server = this.registrars.find((registrar) => registrar.server.address.equals(from.address))?.server;
+    const signing = server && authenticate(bytes, notify, server.key, env.strict);
+    if (!signing) {
+      env.drops[server ? "notify-wrong-key" : "control-unexpected"]++;
+      return;
+    }
+    this.departures.onNotify(notify, from.address.toString(), nowMs);
+    env.send("map-notify-acks-sent", from, encodeSigned({ ...notify, type: "map-notify-ack" }, signing), {
+      from: local,
+    });
+  }
+
+  /** An ITR sent a packet by a mapping that is no longer right. */
+  onMisdirected(instance: number, source: Address, destination: Address, itr: Address, nowMs: number): void {
+    if (!this.misdirected.admit(itr.toString(), nowMs)) return;
+    this.solicitor.solicit(itr, hostEid(instance, destination), hostEid(instance, source), nowMs, 1);
+  }
+
+  /** A locator has gone down or come up. */
+  onLocatorsChange(nowMs: number): void {
+    for (const registrar of this.registrars) registrar.changed();
+    this.announce(
+      Array.from(this.database.mappings.values(), ({ eid }) => eid),
+      nowMs,
+    );
+  }
+
+  private announce(changed: readonly Eid[], nowMs: number): void {
+    for (const eid of changed) this.solicitor.changed(eid, nowMs);
+    // Where the Map-Server answers for us, we know an ITR only by sending to it.
+    for (const peer of this.recentPeers(nowMs)) {
+      const relevant = changed
+        .filter(({ instance }) => instance === peer.eid.instance)
+        .slice(0, MAX_PREFIXES_SOLICITED);
+      for (const eid of relevant) this.solicitor.solicit(peer.rloc, eid, peer.eid, nowMs);
+    }
+  }
+
+  private ownMatch(question: Eid | undefined): OwnMapping | undefined {
+    const best = question && bestMatch(this.database.mappings, question);
+    if (!best) return undefined;
+    return this.database.isHere(best.eid.prefix.length > question.prefix.length ? best.eid : question)
+      ? best
+      : undefined;
+  }
+}
+
+function markProbed(record: MappingRecord, local: Address): MappingRecord {
+  const probed = record.locators.find(({ address }) => hopsOf(address).at(-1)?.equals(local));
+  return {
+    ...record,
+    locators: record.locators.map((locator) => ({ ...locator, probed: locator === probed })),
+  };
+}
+
+/** Says only that the probed locator is alive: with TTL 0, it is no mapping. */
+function relayRecord(asked: Inquiry["request"]["records"][number], local: Address): MappingRecord {
+  const locator = { ...ownLocatorRecord({ address: local, priority: 1, weight: 100 }, true), probed: true };
+  return {
+    ...asked,
+    ttlMinutes: 0,
+    action: "no-action",
+    authoritative: true,
+    version: 0,
+    locators: [locator],
+  };
+}

@@ -1,0 +1,110 @@
+import type { Address } from "../../net/address.js";
+import type { MapReply } from "../../wire/map-reply.js";
+import type { MapRequest } from "../../wire/map-request.js";
+import type { MappingRecord } from "../../wire/record.js";
+import { eidCovers, eidOf, hostEid, type Eid } from "../eid.js";
+import type { Environment } from "../environment.js";
+import { LearnedMappings, type CacheOptions } from "./learned-mappings.js";
+import { Resolver, type ResolverClient } from "./resolver.js";
+
+export interface ItrOptions extends CacheOptions {
+  readonly resolvers: readonly Address[];
+  readonly isProxy: boolean;
+}
+
+interface Answer {
+  readonly eid: Eid;
+  readonly record: MappingRecord;
+}
+
+/** The ITR's control plane: turns misses and SMRs into questions, and their answers into cache entries. */
+export class Itr implements ResolverClient {
+  readonly resolver: Resolver;
+  readonly learned: LearnedMappings;
+
+  constructor(
+    env: Environment,
+    private readonly options: ItrOptions,
+  ) {
+    this.resolver = new Resolver(env, options.resolvers, this);
+    this.learned = new LearnedMappings(env, options, (eid, nowMs) =>
+      this.resolver.ask({ eid, pitr: options.isProxy }, nowMs),
+    );
+  }
+
+  onMiss(instance: number, sourceEid: Address, destination: Address, nowMs: number): void {
+    const eid = hostEid(instance, destination);
+    if (!this.isResolved(eid)) this.resolver.ask({ eid, sourceEid, pitr: this.options.isProxy }, nowMs);
+  }
+
+  /** Peers name what changed in the source EID; some put it in the record instead. */
+  onSmr({ sourceEid, records }: MapRequest, nowMs: number): void {
+    const named = [{ eid: sourceEid }, ...records].flatMap((field) => eidOf(field) ?? []);
+    named.slice(0, 2).some(({ instance, prefix }) => this.recheck(instance, prefix.address, nowMs));
+  }
+
+  /** Asks the mapping system anew about an address, if it is cached; returns whether it is. */
+  recheck(instance: number, address: Address, nowMs: number): boolean {
+    const host = hostEid(instance, address);
+    const cached = this.learned.byEid.covering(host).at(0)?.eid;
+    if (!cached) return false;
+    // An address inside the entry may have become a more-specific of it.
+    const eid = cached.prefix.address.equals(address) ? cached : host;
+    this.resolver.ask({ eid, smrInvoked: true, pitr: this.options.isProxy }, nowMs, cached);
+    return true;
+  }
+
+  isResolved(eid: Eid): boolean {
+    const cached = this.learned.byEid.covering(eid).at(0);
+    return cached !== undefined && cached.action !== "send-map-request";
+  }
+
+  accept(question: Eid, reply: MapReply, from: Address, nowMs: number): boolean {
+    const { learned } = this;
+    const answers = answersTo(question, reply);
+    if (answers.length === 0) return false;
+    const wasCached = learned.byEid.covering(question).length > 0;
+    const outdated = this.outdatedBy(question, answers);
+
+    // More-specifics go in first and old entries out last, so that no packet meets a gap or a wrong match.
+    let keep = true;
+    for (const { eid, record } of answers) {
+      const withdrawn = record.ttlMinutes === 0;
+      if (withdrawn && (wasCached || !eidCovers(eid, question))) outdated.push(eid);
+      else keep = learned.install(eid, record, from, nowMs, withdrawn || !keep);
+    }
+    for (const eid of outdated) {
+      const entry = learned.byEid.get(eid);
+      if (entry) learned.remove(entry);
+    }
+    return true;
+  }
+
+  /**
+   * The entries that a reply disproves. Cached more-specifics that it merely leaves out are not among
+   * them, as not every peer lists those.
+   */
+  private outdatedBy(question: Eid, answers: readonly Answer[]): Eid[] {
+    const { byEid } = this.learned;
+    const bestLength =
+      answers.find(({ eid }) => eidCovers(eid, question))?.eid.prefix.length ?? question.prefix.length - 1;
+    const narrower = byEid.covering(question).filter(({ eid }) => eid.prefix.length > bestLength);
+    const widest = answers[answers.length - 1];
+    const denials =
+      widest.record.locators.length > 0 ? byEid.covering(widest.eid).filter(({ action }) => action) : [];
+    return [...narrower, ...denials]
+      .map(({ eid }) => eid)
+      .filter(({ prefix }) => !answers.some(({ eid }) => eid.prefix.equals(prefix)));
+  }
+}
+
+/** The widest record that holds the question's address, after those inside it. Any others are not believed. */
+function answersTo({ instance, prefix }: Eid, reply: MapReply): Answer[] {
+  const all = reply.records.flatMap((record) => {
+    const eid = eidOf(record);
+    return eid?.instance === instance ? { eid, record } : [];
+  });
+  all.sort((a, b) => b.eid.prefix.length - a.eid.prefix.length);
+  const widest = all.findLast(({ eid }) => eid.prefix.contains(prefix.address));
+  return widest ? all.filter(({ eid }) => eidCovers(widest.eid, eid)) : [];
+}

@@ -1,0 +1,79 @@
+/** Which of the MAC's variants are sent and accepted. */
+import type { Secret } from "../base/secret.js";
+import {
+  ALGORITHMS,
+  algorithmName,
+  signMessage,
+  verifyMessage,
+  type AlgorithmName,
+} from "../wire/authentication.js";
+import type { MapNotify, MapNotifyAck } from "../wire/map-notify.js";
+import type { MapRegister } from "../wire/map-register.js";
+import { encodeMessage } from "../wire/message.js";
+import type { Registration } from "../wire/registration.js";
+import type { Strictness } from "./environment.js";
+
+export interface Signing {
+  readonly key: Secret;
+  readonly keyId: number;
+  readonly algorithmId: number;
+  readonly macBytes: number;
+  readonly recordsOnly: boolean;
+}
+
+type Unsigned<T> = T extends Registration ? Omit<T, "keyId" | "algorithmId" | "authenticationData"> : never;
+
+export function signingFor(
+  key: Secret,
+  keyId: number,
+  algorithm: AlgorithmName,
+  strict: Strictness,
+): Signing {
+  const { id, fullBytes, truncatedBytes } = ALGORITHMS[algorithm];
+  return {
+    key,
+    keyId,
+    algorithmId: id,
+    macBytes: strict.macLength ? truncatedBytes : fullBytes,
+    recordsOnly: strict.xtrIdTrailer,
+  };
+}
+
+export function encodeSigned(
+  message: Unsigned<MapRegister | MapNotify | MapNotifyAck>,
+  signing: Signing,
+): Uint8Array {
+  const { key, keyId, algorithmId, macBytes, recordsOnly } = signing;
+  const bytes = encodeMessage({ ...message, keyId, algorithmId, authenticationData: "00".repeat(macBytes) });
+  return signMessage(bytes, key.reveal(), { recordsOnly });
+}
+
+/** Why no key could make this message authentic, if that is so. */
+export function algorithmProblem(
+  { algorithmId, authenticationData }: Registration,
+  strict: Strictness,
+): string | undefined {
+  const name = algorithmName(algorithmId);
+  if (!name) return algorithmId === 0 ? "it is not authenticated" : `algorithm ${algorithmId} is unknown`;
+  const { fullBytes, truncatedBytes } = ALGORITHMS[name];
+  const bytes = authenticationData.length / 2;
+  if (bytes === truncatedBytes || (bytes === fullBytes && !strict.macLength)) return undefined;
+  return `a ${name} MAC of ${bytes} bytes is not accepted`;
+}
+
+/** How a message was signed, so that its answer can be signed alike. Undefined if it is not authentic. */
+export function authenticate(
+  bytes: Uint8Array,
+  message: Registration,
+  key: Secret,
+  strict: Strictness,
+): Signing | undefined {
+  if (algorithmProblem(message, strict)) return undefined;
+  const recordsOnly = (strict.xtrIdTrailer ? [true] : [false, true]).find((only) =>
+    verifyMessage(bytes, key.reveal(), { recordsOnly: only }),
+  );
+  const { keyId, algorithmId, authenticationData } = message;
+  return recordsOnly === undefined
+    ? undefined
+    : { key, keyId, algorithmId, macBytes: authenticationData.length / 2, recordsOnly };
+}

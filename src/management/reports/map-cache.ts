@@ -1,0 +1,106 @@
+import type { Query } from "../../control/itr/resolver.js";
+import type { LocatorSet } from "../../mapping/locator-set.js";
+import type { Address } from "../../net/address.js";
+import type { Router } from "../../router/router.js";
+import type { PathTable } from "../../tables/path-table.js";
+import type { Action } from "../../wire/record.js";
+import { eidReport, secondsSince, secondsUntil, sum, type EidReport } from "./values.js";
+
+const MAX_UNRESOLVED = 100;
+
+export interface LocatorReport {
+  address: string;
+  via: string[];
+  pathId: number | null;
+  priority: number;
+  weight: number;
+  /** "down" if its own site says so; "unused" if it has priority 255, or we have no locator of its family. */
+  state: "up" | "no-route" | "down" | "unused";
+  /** The fraction of the entry's flows that it carries. */
+  share: number;
+  /** The smallest path MTU among its paths, outer headers included. */
+  mtu: number | null;
+  /** Sent to it, for this entry and every other that has it. */
+  packets: number;
+  bytes: number;
+}
+
+export interface CacheEntryReport extends EidReport {
+  origin: "static" | "map-reply";
+  /** Null unless the entry is negative. Its locators are then the proxy ETRs, if any. */
+  action: Action | null;
+  /** The rest are null for a static entry. */
+  from: string | null;
+  uptimeSeconds: number | null;
+  /** Negative if it has run out, and is kept because it is in use and its refresh gets no answer. */
+  expiresInSeconds: number | null;
+  version: number | null;
+  locators: LocatorReport[];
+}
+
+export interface MapCacheReport {
+  entries: CacheEntryReport[];
+  /** Some of the questions that have no answer yet. */
+  unresolved: (EidReport & { requests: number; reason: NonNullable<Query["problem"]> | "waiting" })[];
+}
+
+/** @param eid Limits the report to the longest match for this address in each instance. */
+export function mapCacheReport({ tunnel, control }: Router, eid?: Address): MapCacheReport {
+  if (!tunnel) return { entries: [], unresolved: [] };
+  const { itr } = control.node;
+  const reports = new Map<LocatorSet | undefined, LocatorReport[]>();
+  const entries = [...tunnel.mapCaches].flatMap(([instance, mapCache]) =>
+    (eid ? [mapCache.match(eid) ?? []].flat() : mapCache.list()).map(({ prefix, set }): CacheEntryReport => {
+      const locators = reports.get(set) ?? (set ? locatorReports(tunnel.paths.table, set) : []);
+      reports.set(set, locators);
+      const learned = itr?.learned.byEid.get({ instance, prefix });
+      return {
+        ...eidReport({ instance, prefix }),
+        origin: learned ? "map-reply" : "static",
+        action: learned?.action ?? null,
+        from: learned?.from.toString() ?? null,
+        uptimeSeconds: learned ? secondsSince(learned.firstMs) : null,
+        expiresInSeconds: learned ? secondsUntil(learned.expiresMs) : null,
+        version: learned?.version ?? null,
+        locators,
+      };
+    }),
+  );
+
+  const unresolved = [...(itr?.resolver.queries.values() ?? [])]
+    .filter(({ sends, demand }) => sends > 0 && (!eid || demand.eid.prefix.contains(eid)))
+    .slice(0, MAX_UNRESOLVED)
+    .map(({ demand, sends, problem }) => ({
+      ...eidReport(demand.eid),
+      requests: sends,
+      reason: problem ?? ("waiting" as const),
+    }));
+  return { entries, unresolved };
+}
+
+function locatorReports(table: PathTable, set: LocatorSet): LocatorReport[] {
+  return set.locators.map((locator) => {
+    const paths = set.candidates.filter((candidate) => candidate.locator === locator).map(({ path }) => path);
+    const mtus = paths.filter(({ routable }) => routable).map(({ record }) => table.mtuOf(record));
+    const traffic = paths.map(({ record }) => table.trafficOf(record));
+    return {
+      address: locator.address.toString(),
+      via: locator.via?.map(String) ?? [],
+      pathId: locator.pathId ?? null,
+      priority: locator.priority,
+      weight: locator.weight,
+      state:
+        locator.reachable === false
+          ? "down"
+          : paths.length === 0
+            ? "unused"
+            : mtus.length === 0
+              ? "no-route"
+              : "up",
+      share: sum(paths.map(({ record }) => table.shareOf(set.group, record))),
+      mtu: mtus.length === 0 ? null : Math.min(...mtus),
+      packets: sum(traffic.map(({ packets }) => packets)),
+      bytes: sum(traffic.map(({ bytes }) => bytes)),
+    };
+  });
+}

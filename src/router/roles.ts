@@ -1,0 +1,73 @@
+/** Works out from a configuration which control-plane roles a router has, and with what options. */
+import { instancesOf, keyOf, type Config } from "../config/config.js";
+import type { Roles } from "../control/control-node.js";
+import { Database } from "../control/etr/database.js";
+import type { EtrOptions } from "../control/etr/etr.js";
+import { defaultXtrId } from "../control/identity.js";
+import type { ItrOptions } from "../control/itr/itr.js";
+import type { Site } from "../control/map-server/sites.js";
+import type { Tunnel } from "./tunnel.js";
+
+/** What the control plane needs of the part that forwards. */
+export type Forwarding = Pick<Tunnel, "mapCaches" | "isUp" | "mapCacheChanged" | "presenceChanged">;
+
+export function rolesOf(config: Config, forwarding: Forwarding | undefined): Roles {
+  return {
+    itr: forwarding && config.mapResolvers.length > 0 ? itrOf(config, forwarding) : undefined,
+    etr: forwarding && etrOf(config, forwarding),
+    sites: config.sites.length > 0 ? sitesOf(config) : undefined,
+  };
+}
+
+function itrOf(config: Config, forwarding: Forwarding): ItrOptions {
+  return {
+    resolvers: config.mapResolvers,
+    isProxy: config.proxyItr !== undefined,
+    caches: forwarding.mapCaches,
+    proxyEtrs: config.useProxyEtrs,
+    limit: config.mapCache.limit,
+    idleTimeoutMs: config.mapCache.idleTimeout.ms,
+    usesVersions: config.network === "trusted",
+    onChange: () => forwarding.mapCacheChanged(),
+  };
+}
+
+/** Even with static mappings only, as peers probe the locators that they send to. */
+function etrOf(config: Config, forwarding: Forwarding): EtrOptions {
+  const { name, locators } = config;
+  const instances = instancesOf(config);
+  const mappings = instances.flatMap(({ id, eids, mapVersion = 0 }) =>
+    eids.map((prefix) => ({ eid: { instance: id, prefix }, version: mapVersion })),
+  );
+  const database = new Database(
+    mappings,
+    locators,
+    (locator) => forwarding.isUp(locator),
+    config.ttl.ms / 60_000,
+  );
+  return {
+    database,
+    mapServers: config.mapServers.map((server) => ({ ...server, key: keyOf(server) })),
+    identity: {
+      xtrId:
+        config.xtrId ??
+        defaultXtrId(
+          name,
+          locators.map(({ address }) => address),
+        ),
+      siteId: BigInt(config.siteId),
+    },
+    relays: instances.some(({ rtr, proxyEtr }) => rtr ?? proxyEtr),
+    onPresenceChange: (eid) => forwarding.presenceChanged(eid, database),
+  };
+}
+
+function sitesOf({ sites }: Config): Site[] {
+  return sites.map((site) => ({
+    ...site,
+    key: keyOf(site),
+    eids: [{ id: 0, eids: site.eids }, ...site.instances].flatMap(({ id, eids }) =>
+      eids.map((prefix) => ({ instance: id, prefix })),
+    ),
+  }));
+}

@@ -1,0 +1,125 @@
+import type { Log } from "../base/log.js";
+import type { Undo } from "../base/undo.js";
+import type { Config } from "../config/config.js";
+import type { Eid } from "../control/eid.js";
+import type { Database } from "../control/etr/database.js";
+import { HostChange } from "../host/host-monitor.js";
+import { HostNetwork } from "../host/host-network.js";
+import { lockNamespace } from "../host/namespace-lock.js";
+import { requireCapability } from "../host/privileges.js";
+import { LocatorSets } from "../mapping/locator-sets.js";
+import { MapCache } from "../mapping/map-cache.js";
+import { Paths } from "../mapping/paths.js";
+import type { Address } from "../net/address.js";
+import { takeNotices, type Notice } from "../tables/notices.js";
+import { PathTable } from "../tables/path-table.js";
+import { Database as Target, Setting, Tries } from "../tables/shared.js";
+import { DataPlane } from "./data-plane.js";
+import { HostFollower, type HostEvents } from "./host-follower.js";
+import { hostIntentOf } from "./host-intent.js";
+
+const HOUSEKEEPING_INTERVAL_MS = 1000;
+
+/** The part of a router that carries packets: the data plane, its mappings, and the host's routing. */
+export class Tunnel {
+  readonly paths: Paths;
+  /** By Instance ID. */
+  readonly mapCaches = new Map<number, MapCache>();
+  private follower: HostFollower | undefined;
+  private waking: NodeJS.Immediate | undefined;
+  private stopped = false;
+
+  /** Opens the devices and sockets. Nothing is routed or forwarded until `start`. */
+  static async open(config: Config, undo: Undo, log: Log): Promise<Tunnel> {
+    requireCapability("CAP_NET_ADMIN", "create the TUN device and its routes");
+    const host = new HostNetwork(hostIntentOf(config), log);
+    undo.add(await lockNamespace());
+    await host.inspect();
+    return new Tunnel(config, host, new DataPlane(config, undo, log), log);
+  }
+
+  private constructor(
+    private readonly config: Config,
+    readonly host: HostNetwork,
+    readonly dataPlane: DataPlane,
+    private readonly log: Log,
+  ) {
+    const { pool, tables, locators, instances } = dataPlane;
+    this.paths = new Paths(new PathTable(pool, tables.counters), (local, remote) =>
+      this.isUp(local.address)
+        ? locators.find((locator) => locator === local)?.sockets.pathMtu(remote)
+        : undefined,
+    );
+    const sets = new LocatorSets(locators, this.paths);
+    for (const { config: instance, table } of instances) {
+      const mapCache = new MapCache(pool.words, table, sets);
+      for (const { prefix, locators: remotes } of instance.mappings) mapCache.set(prefix, remotes);
+      this.mapCaches.set(instance.id, mapCache);
+    }
+  }
+
+  async start(undo: Undo, events: HostEvents): Promise<void> {
+    // Packets wait in the TUN's queues until the paths are known and the forwarders run.
+    await this.host.install(undo);
+    this.paths.recheck();
+    await this.dataPlane.forwarders.start();
+
+    const follower = (this.follower = new HostFollower(this.host, this.paths, this.log, events));
+    const housekeeping = setInterval(() => this.keepHouse(), HOUSEKEEPING_INTERVAL_MS);
+    undo.add(() => {
+      this.stopped = true;
+      clearInterval(housekeeping);
+      clearImmediate(this.waking);
+      return follower.stop();
+    });
+  }
+
+  isUp(locator: Address): boolean {
+    return this.host.uplinks.some(({ address, state }) => state === "up" && address.equals(locator));
+  }
+
+  /** Has the forwarders try their held packets again: once, however many changes come in this turn. */
+  mapCacheChanged(): void {
+    if (this.stopped) return;
+    this.waking ??= setImmediate(() => {
+      this.waking = undefined;
+      Atomics.add(this.dataPlane.tables.settings, Setting.Generation, 1);
+      this.dataPlane.forwarders.wake();
+    });
+  }
+
+  /** Follows a prefix that has left the site or returned, in the tables and in the host's routes. */
+  presenceChanged(eid: Eid, database: Database): void {
+    const { prefix } = eid;
+    const trie = this.dataPlane.instances
+      .find(({ table }) => table.id === eid.instance)
+      ?.table.trie(Tries.Database, prefix.family);
+    const own = database.mappings.get(eid);
+    if (database.away.get(eid)) trie?.set(prefix, Target.Away);
+    else if (own) trie?.set(prefix, own.version);
+    else trie?.delete(prefix);
+
+    this.host.intent = hostIntentOf(
+      this.config,
+      Array.from(database.away.values(), (absence) => absence.eid),
+    );
+    this.follower?.follow(HostChange.Interface);
+  }
+
+  /** Passes on the forwarders' notices, those already posted first, until the tunnel stops. */
+  async relayNotices(onNotices: (notices: readonly Notice[]) => void): Promise<void> {
+    const { settings, notices } = this.dataPlane.tables;
+    while (!this.stopped) {
+      const seen = Atomics.load(settings, Setting.Notices);
+      onNotices(notices.flatMap(takeNotices));
+      // With a value that has already moved on there is nothing to await, and timers would starve.
+      const { async, value } = Atomics.waitAsync(settings, Setting.Notices, seen);
+      await (async ? value : new Promise(setImmediate));
+    }
+  }
+
+  private keepHouse(): void {
+    this.dataPlane.pool.reclaim();
+    this.dataPlane.followOffloads();
+  }
+}
