@@ -45,6 +45,7 @@ struct outgoing {
   int32_t ttl, tos;
   int32_t fd;
   int32_t prefix_bytes;  // the tunnel header, which lies just before the packet and starts every datagram
+  int32_t singly;        // its datagrams may not be part of a train
   int32_t error;         // out: errno
   int32_t sent;          // out: how many datagrams left before any error
 };

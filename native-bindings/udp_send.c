@@ -119,6 +119,7 @@ static bool can_join(const struct sender *sender, const struct train *train, con
   int length = (int)train->bytes.iov_len;
   bool ended = length != train->count * train->datagram_bytes;
   if (!(sender->offloads & OFFLOAD_GSO) || ended || train->count == MAX_SEGMENTS) return false;
+  if (head->singly || owner->singly) return false;
   if (bytes > train->datagram_bytes || length + bytes > MAX_TRAIN_BYTES) return false;
   return head == owner || (head->fd == owner->fd && head->ttl == owner->ttl && head->tos == owner->tos &&
                            memcmp(&head->destination, &owner->destination, sizeof owner->destination) == 0);

@@ -5,6 +5,7 @@ import { UserError } from "../base/errors.js";
 import { printJson, table } from "../base/format.js";
 import { requireProgram } from "../host/programs.js";
 import type { Lab } from "../lab/lab.js";
+import { mapServerLoad } from "./map-server.js";
 import { buildTestbed, METHODS, setCoreSplitting, type Method } from "./testbed.js";
 import { idleCost, smallPackets, tcpStream } from "./workloads.js";
 
@@ -14,6 +15,7 @@ const WORKLOADS = [
   { name: "small", title: "Small UDP, 900 flows, kpps", split: false, run: smallPackets },
 ];
 const IDLE_SECONDS = 10;
+const MAP_SERVER_PREFIXES = [10_000, 100_000, 1_000_000];
 
 type Samples = Record<Method, number[]>;
 
@@ -66,9 +68,17 @@ async function main(): Promise<void> {
   const xtrLab = labs.get("xtr");
   const idle = xtrLab && wanted("idle") ? await idleCost(xtrLab, IDLE_SECONDS) : undefined;
 
+  for (const lab of labs.values()) lab.down();
+
+  const mapServer = [];
+  for (const prefixes of wanted("map-server") ? MAP_SERVER_PREFIXES : []) {
+    console.error(`map-server: ${prefixes} prefixes`);
+    mapServer.push(await mapServerLoad(prefixes, rounds * seconds));
+  }
+
   const machine = `${cpus().length} × ${cpus()[0].model}, Linux ${release()}, Node ${process.versions.node}`;
   if (values.json) {
-    printJson({ machine, results, idle });
+    printJson({ machine, results, idle, mapServer });
     return;
   }
   const rows = results.map(({ title, samples, ratio }) => [
@@ -77,9 +87,16 @@ async function main(): Promise<void> {
     `${ratio.toFixed(2)}×`,
   ]);
   console.log(`\n${machine}; medians of ${rounds} interleaved runs of ${seconds} s\n`);
-  console.log(table([["", ...METHODS, "xtr/vxlan"], ...rows]));
+  if (rows.length > 0) console.log(table([["", ...METHODS, "xtr/vxlan"], ...rows]));
   if (idle)
     console.log(`\nIdle: ${idle.cpuPercent.toFixed(2)}% CPU, ${idle.residentMb.toFixed(0)} MB resident`);
+  const served = mapServer.map(({ prefixes, requestsPerSecond, peakMb }) => [
+    prefixes,
+    Math.round(requestsPerSecond),
+    Math.round(peakMb),
+  ]);
+  if (served.length > 0)
+    console.log(`\n${table([["Map-Server: prefixes", "requests/s", "peak MB"], ...served])}`);
 }
 
 await main().catch((error: unknown) => {

@@ -5,6 +5,7 @@ import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import type { Lab } from "../lab/lab.js";
+import type { LabRouter } from "../lab/lab-router.js";
 import type { LabNode } from "../lab/node.js";
 import { RECEIVER_ADDRESS } from "./testbed.js";
 
@@ -63,7 +64,8 @@ export async function idleCost(
   lab: Lab,
   seconds: number,
 ): Promise<{ cpuPercent: number; residentMb: number }> {
-  const proc = `/proc/${String(lab.router("edge-a").process.pid)}`;
+  const router = lab.router("edge-a");
+  const proc = `/proc/${String(router.process.pid)}`;
   const cpuNs = (): number =>
     readdirSync(`${proc}/task`).reduce(
       (sum, task) => sum + parseInt(readFileSync(`${proc}/task/${task}/schedstat`, "utf8")),
@@ -71,6 +73,10 @@ export async function idleCost(
     );
   const before = cpuNs();
   await sleep(1000 * seconds);
-  const residentKib = Number(/^VmRSS:\s*(\d+)/m.exec(readFileSync(`${proc}/status`, "utf8"))?.[1]);
-  return { cpuPercent: (100 * (cpuNs() - before)) / (seconds * 1e9), residentMb: (residentKib * 1024) / 1e6 };
+  return { cpuPercent: (100 * (cpuNs() - before)) / (seconds * 1e9), residentMb: memoryMb(router, "VmRSS") };
+}
+
+export function memoryMb(router: LabRouter, field: "VmRSS" | "VmHWM"): number {
+  const status = readFileSync(`/proc/${String(router.process.pid)}/status`, "utf8");
+  return (Number(new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(status)?.[1]) * 1024) / 1e6;
 }

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { messageOf, UserError } from "../base/errors.js";
 import { loadConfig, type Config } from "../config/config.js";
 import { formatProblem, InvalidFileError } from "../config/yaml-file.js";
@@ -7,6 +8,8 @@ import { Router } from "../router/router.js";
 import { Logger } from "./logger.js";
 
 export async function run(file: string, options: { logLevel: string }): Promise<void> {
+  // By default V8 lets garbage grow to several times what is live before it collects.
+  setFlagsFromString("--heap-growing-percent=30");
   const config = loadForRun(file);
   const logger = new Logger(config.name, options.logLevel);
   const { log } = logger;

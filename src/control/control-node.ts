@@ -1,3 +1,4 @@
+import type { Paths } from "../mapping/paths.js";
 import { NoticeKind, type Notice } from "../tables/notices.js";
 import { DecodeError } from "../wire/errors.js";
 import type { MapReply } from "../wire/map-reply.js";
@@ -10,6 +11,7 @@ import { MapServer } from "./map-server/map-server.js";
 import type { Site } from "./map-server/sites.js";
 import { Replier } from "./replier.js";
 import { Solicitor } from "./solicitor.js";
+import { isGreeting, Survey } from "./survey.js";
 
 /** RFC 9301 §6.1. */
 const RECENT_PEER_MS = 60_000;
@@ -17,6 +19,7 @@ const RECENT_PEER_MS = 60_000;
 export interface Roles {
   readonly itr?: ItrOptions | undefined;
   readonly etr?: EtrOptions | undefined;
+  readonly paths?: Paths | undefined;
   readonly sites?: readonly Site[] | undefined;
 }
 
@@ -27,6 +30,7 @@ export class ControlNode implements Role {
   readonly etr: Etr | undefined;
   readonly mapServer: MapServer | undefined;
   private readonly replier: Replier;
+  private readonly survey: Survey | undefined;
   private readonly timed: readonly Role[];
 
   constructor(
@@ -40,7 +44,9 @@ export class ControlNode implements Role {
     const etr = (this.etr =
       roles.etr && new Etr(env, roles.etr, replier, solicitor, (nowMs) => this.recentPeers(nowMs)));
     const server = (this.mapServer = roles.sites && new MapServer(env, roles.sites, replier, solicitor));
+    this.survey = roles.paths && new Survey(env, roles.paths);
     const timed = [
+      this.survey,
       itr?.resolver,
       itr?.learned,
       ...(etr?.registrars ?? []),
@@ -125,6 +131,7 @@ export class ControlNode implements Role {
     env.counts["map-requests-received"]++;
     const inquiry = this.replier.inquiry(request, datagram, port);
     if (!inquiry) return;
+    if (isGreeting(request)) this.survey?.onGreeting(datagram.from.address);
 
     // Where both roles are here, a request that a Map-Server forwarded is the ETR's, even if that was us.
     const forwarded =
@@ -136,11 +143,10 @@ export class ControlNode implements Role {
 
   private onReply(reply: MapReply, { from }: Datagram, nowMs: number): void {
     this.env.counts["map-replies-received"]++;
-    // We send no probes, and a probe's reply is no mapping.
-    const taken =
-      !reply.probe &&
-      (this.itr?.resolver.onReply(reply, from.address, nowMs) === true ||
-        this.etr?.registrars.some((registrar) => registrar.onReply(reply)));
+    const taken = reply.probe
+      ? this.survey?.onReply(reply, nowMs)
+      : this.itr?.resolver.onReply(reply, from.address, nowMs) === true ||
+        this.etr?.registrars.some((registrar) => registrar.onReply(reply));
     if (!taken) this.env.drops["reply-unknown-nonce"]++;
   }
 

@@ -13,6 +13,7 @@ export const CONTROL_COUNTS = [
   "map-notify-acks-sent",
   "smrs-sent",
   "smrs-received",
+  "probes-sent",
   "probes-answered",
   "map-cache-evictions",
 ] as const;

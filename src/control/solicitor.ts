@@ -1,4 +1,5 @@
 import { Rotation } from "../base/rotation.js";
+import { TokenBuckets } from "../base/token-buckets.js";
 import type { Address } from "../net/address.js";
 import { LispPort } from "../wire/data-header.js";
 import { mapRequest } from "../wire/map-request.js";
@@ -41,6 +42,9 @@ export class Solicitor implements Role {
   /** By ITR, then by what changed. */
   private readonly pending = new Map<string, Map<string, Solicitation>>();
   private pendingCount = 0;
+  /** Answers given faster than this are a scan's. Remembering them would push out the rest, and slow us. */
+  private readonly perItr = new TokenBuckets(200, 2000);
+  private readonly allItrs = new TokenBuckets(2000, 20_000);
 
   constructor(private readonly env: Environment) {}
 
@@ -54,6 +58,7 @@ export class Solicitor implements Role {
       if (overlaps && solicitation.sent) this.cancel(key, changed);
     }
 
+    if (!this.perItr.admit(key, nowMs) || !this.allItrs.admit("", nowMs)) return;
     let byRloc = this.askersByAnswer.get(answer);
     if (!byRloc) this.askersByAnswer.set(answer, (byRloc = new Map<string, Asker>()));
     const asker = byRloc.get(key) ?? { rloc: replyTo.address, answer, sourceEid: undefined, untilMs: 0 };

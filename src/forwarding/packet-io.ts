@@ -29,6 +29,7 @@ export const enum Incoming {
 export const enum Outgoing {
   Fd = Packet.Tos + 1,
   PrefixBytes,
+  Singly,
   Error,
   Sent,
   Words,

@@ -1,5 +1,4 @@
 import { Count, PathCount } from "../tables/counters.js";
-import { Offload } from "../tables/offloads.js";
 import { Instance, Locator, Path, Setting } from "../tables/shared.js";
 import { DataHeader, LispPort, overheadBytes, writeDataHeader } from "../wire/data-header.js";
 import type { Context } from "./context.js";
@@ -26,8 +25,6 @@ export class SendQueue {
   private readonly outgoing: Int32Array;
   private readonly view: DataView;
   private readonly io: PacketIo;
-  /** The kernel will not fragment a train. */
-  private allowedOffloads = -1;
 
   constructor({ index, tables, batch, io }: Context) {
     this.words = tables.words;
@@ -61,6 +58,7 @@ export class SendQueue {
     const sourcePort = (flow >> 8) & (Locator.SourcePorts - 1);
     outgoing[at + Outgoing.Fd] = words[words[path + Path.Locator] + Locator.Sockets + sourcePort];
     outgoing[at + Outgoing.PrefixBytes] = DataHeader.Bytes;
+    outgoing[at + Outgoing.Singly] = words[path + Path.Singly];
     outgoing[at + Packet.Family] = words[path + Path.Family];
     for (let i = 0; i < 4; i++) outgoing[at + Packet.Address + i] = words[path + Path.Address + i];
     outgoing[at + Packet.Port] = LispPort.Data;
@@ -79,7 +77,8 @@ export class SendQueue {
   fragmentLast(path: number): void {
     const socket = this.words[this.words[path + Path.Locator] + Locator.FragmentingSocket];
     this.outgoing[(this.count - 1) * Outgoing.Words + Outgoing.Fd] = socket;
-    this.allowedOffloads = ~Offload.Gso;
+    // The kernel will not fragment a train.
+    this.outgoing[(this.count - 1) * Outgoing.Words + Outgoing.Singly] = 1;
   }
 
   /** Fills in the part of a descriptor that says where a packet is and how to cut it. */
@@ -96,9 +95,8 @@ export class SendQueue {
   /** Sends and empties the queue. Returns how many packets failed; descriptors and notes stay readable. */
   flush(): number {
     const { words, outgoing, notes, counters, count } = this;
-    const failures = this.io.sendUdp(count, this.settings[Setting.Offloads] & this.allowedOffloads);
+    const failures = this.io.sendUdp(count, this.settings[Setting.Offloads]);
     this.count = 0;
-    this.allowedOffloads = -1;
 
     for (let i = 0; i < count; i++) {
       const at = i * Outgoing.Words;

@@ -66,6 +66,10 @@ export function endpoint(address: Address, port: number): Int32Array {
 /** Passes a result on, or throws "cannot `action`" with the errno's meaning. */
 export function checked(result: number, action: string): number {
   if (result >= 0) return result;
-  const [code, meaning] = getSystemErrorMap().get(result) ?? [`errno ${-result}`, "failed"];
-  throw new UserError(`cannot ${action}: ${meaning} (${code})`);
+  throw new UserError(`cannot ${action}: ${describeErrno(-result)}`);
+}
+
+export function describeErrno(errno: number): string {
+  const [code, meaning] = getSystemErrorMap().get(-errno) ?? [`errno ${errno}`, "failed"];
+  return `${meaning} (${code})`;
 }

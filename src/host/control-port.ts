@@ -2,33 +2,44 @@ import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { closeSync } from "node:fs";
 import { constants } from "node:os";
-import { codeOf, messageOf } from "../base/errors.js";
 import type { Datagram, Endpoint } from "../control/environment.js";
+import { Arena, Batch, Incoming, Outgoing, Packet } from "../forwarding/packet-io.js";
 import { Address } from "../net/address.js";
 import { LispPort } from "../wire/data-header.js";
-import { binding, checked, endpoint } from "./binding.js";
+import { binding, checked, createPacketIo, describeErrno, endpoint } from "./binding.js";
 
 const RECEIVE_BUFFER_BYTES = 4 << 20;
-/** Node queues what the kernel will not take yet, without limit. */
-const MAX_QUEUED_BYTES = 1 << 20;
+const BATCH_DATAGRAMS = 32;
+const TTL = 64;
 
+const { ENETUNREACH, EHOSTUNREACH, EPERM, EACCES, EAGAIN, EADDRNOTAVAIL } = constants.errno;
 const SEND_PROBLEMS = new Map([
-  ["ENETUNREACH", "no route to it"],
-  ["EHOSTUNREACH", "no route to it"],
-  ["EPERM", "a firewall rule forbids it"],
-  ["EACCES", "it is a broadcast address, or a route prohibits it"],
+  [ENETUNREACH, "no route to it"],
+  [EHOSTUNREACH, "no route to it"],
+  [EPERM, "a firewall rule forbids it"],
+  [EACCES, "it is a broadcast address, or a route prohibits it"],
+  [EAGAIN, "the uplink is congested"],
 ]);
 
-/** UDP port 4342 of one locator. */
+/**
+ * UDP port 4342 of one locator. Node's own socket only wakes us; the binding moves datagrams in batches,
+ * which doubles what a Map-Server can answer.
+ */
 export class ControlPort {
   /** Whether the host had the address when the socket was opened. If not, it works once the host does. */
   readonly wasPresent: boolean;
   private readonly fd: number;
   private readonly socket: Socket;
+  private readonly batch = new Batch();
+  private readonly io = createPacketIo(this.batch);
+  /** One for each queued datagram. */
+  private failureHandlers: ((cause: string) => void)[] = [];
+  private queuedEnd: number = Arena.Pieces;
 
+  /** @param onDatagrams The bytes are valid only until it returns. */
   constructor(
     readonly address: Address,
-    onDatagram: (datagram: Datagram) => void,
+    onDatagrams: (datagrams: Datagram[]) => void,
   ) {
     const native = binding();
     const fd = (this.fd = checked(native.udpSocket(address.family), `open a socket for ${address}`));
@@ -36,7 +47,7 @@ export class ControlPort {
       native.setOption(fd, native.SOL_SOCKET, native.SO_RCVBUF, RECEIVE_BUFFER_BYTES);
     }
     let result = native.bind(fd, endpoint(address, LispPort.Control));
-    this.wasPresent = result !== -constants.errno.EADDRNOTAVAIL;
+    this.wasPresent = result !== -EADDRNOTAVAIL;
     if (!this.wasPresent) {
       native.setOption(fd, native.SOL_IP, native.IP_FREEBIND, 1);
       result = native.bind(fd, endpoint(address, LispPort.Control));
@@ -44,25 +55,40 @@ export class ControlPort {
     if (result < 0) closeSync(fd);
     checked(result, `listen on UDP port ${LispPort.Control} of ${address}`);
 
-    // Every destination is an address already, and the default lookup would put each send off by a tick.
-    this.socket = createSocket({
-      type: `udp${address.family}`,
-      lookup: (host, _, done) => done(null, host, address.family),
-    });
-    this.socket.on("message", (bytes, sender) => {
-      const from = Address.parse(sender.address);
-      if (from) onDatagram({ bytes, from: { address: from, port: sender.port }, local: address });
+    this.socket = createSocket(`udp${address.family}`, (bytes, sender) => {
+      const from = { address: Address.from(sender.address.replace(/%.*/, "")), port: sender.port };
+      onDatagrams([{ bytes, from, local: address }, ...this.receiveMore()]);
     });
     this.socket.on("error", () => undefined).bind({ fd });
   }
 
+  /** Queues a datagram until `flush`. */
   send(bytes: Uint8Array, to: Endpoint, onFailure: (cause: string) => void): void {
-    if (to.port === 0 || this.socket.getSendQueueSize() > MAX_QUEUED_BYTES) {
-      onFailure(to.port === 0 ? "its port is 0" : "the uplink is congested");
-      return;
-    }
-    this.socket.send(bytes, to.port, to.address.toString(), (error) => {
-      if (error) onFailure(SEND_PROBLEMS.get(codeOf(error) ?? "") ?? messageOf(error));
+    const { arena, outgoing } = this.batch;
+    const full = this.queuedEnd + bytes.length > Arena.Pieces + Arena.PiecesBytes;
+    if (full || this.failureHandlers.length === 2 * BATCH_DATAGRAMS) this.flush();
+
+    const at = Outgoing.Words * (this.failureHandlers.push(onFailure) - 1);
+    arena.set(bytes, this.queuedEnd);
+    outgoing[at + Packet.Start] = this.queuedEnd;
+    outgoing[at + Packet.Length] = bytes.length;
+    outgoing[at + Packet.Family] = to.address.family;
+    to.address.words.forEach((word, i) => (outgoing[at + Packet.Address + i] = word));
+    outgoing[at + Packet.Port] = to.port;
+    outgoing[at + Packet.Ttl] = TTL;
+    outgoing[at + Outgoing.Fd] = this.fd;
+    this.queuedEnd += bytes.length;
+  }
+
+  flush(): void {
+    const handlers = this.failureHandlers;
+    if (handlers.length === 0) return;
+    this.failureHandlers = [];
+    this.queuedEnd = Arena.Pieces;
+    if (this.io.sendUdp(handlers.length, 0) === 0) return;
+    const errors = handlers.map((_, i) => this.batch.outgoing[i * Outgoing.Words + Outgoing.Error]);
+    errors.forEach((errno, i) => {
+      if (errno !== 0) handlers[i](SEND_PROBLEMS.get(errno) ?? describeErrno(errno));
     });
   }
 
@@ -72,6 +98,23 @@ export class ControlPort {
   }
 
   async close(): Promise<void> {
+    this.flush();
     await once(this.socket.close(), "close");
+  }
+
+  private receiveMore(): Datagram[] {
+    const { arena, incoming } = this.batch;
+    const datagrams = [];
+    const count = this.io.receiveUdp(this.fd, BATCH_DATAGRAMS, Arena.InputBytes);
+    for (let at = 0; at < count * Incoming.Words; at += Incoming.Words) {
+      const first = at + Packet.Address;
+      const words = this.address.family === 4 ? [incoming[first]] : [...incoming.subarray(first, first + 4)];
+      datagrams.push({
+        bytes: Buffer.from(arena.buffer, incoming[at + Packet.Start], incoming[at + Packet.Length]),
+        from: { address: new Address(words), port: incoming[at + Packet.Port] },
+        local: this.address,
+      });
+    }
+    return datagrams;
   }
 }

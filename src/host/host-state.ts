@@ -19,6 +19,8 @@ export interface HostInterface {
   readonly name: string;
   readonly mtu: number;
   readonly loopback: boolean;
+  /** A network card, or a VLAN or bond on one, rather than a veth, bridge or tunnel. */
+  readonly physical: boolean;
   /** Set up by the operator: it can hold routes. */
   readonly enabled: boolean;
   readonly carrier: boolean;
@@ -43,6 +45,9 @@ interface LinkJson {
   ifname: string;
   mtu: number;
   flags: string[];
+  link_type?: string;
+  link?: string;
+  linkinfo?: { info_kind?: string };
   addr_info: { local: string; address?: string; prefixlen: number; scope: string; tentative?: boolean }[];
 }
 
@@ -66,7 +71,14 @@ export function hostFamilies(): readonly Family[] {
 }
 
 export async function readInterfaces(): Promise<HostInterface[]> {
-  return (await ipJson<LinkJson>("address", "show")).map((link) => ({
+  const links = await ipJson<LinkJson>("-details", "address", "show");
+  const isPhysical = (link: LinkJson | undefined): boolean => {
+    const kind = link?.linkinfo?.info_kind;
+    if (kind === "vlan") return isPhysical(links.find(({ ifname }) => ifname === link?.link));
+    return link?.link_type === "ether" && (kind === undefined || kind === "bond");
+  };
+  return links.map((link) => ({
+    physical: isPhysical(link),
     name: link.ifname,
     mtu: link.mtu,
     loopback: link.flags.includes("LOOPBACK"),

@@ -4,6 +4,8 @@ import { Prefix } from "./prefix.js";
 /** Holds a value, or else is a fork with both children. */
 interface Node<T> {
   readonly prefix: Prefix;
+  /** That of the prefix, kept here so that a walk touches one object at each level. */
+  readonly length: number;
   value: T | undefined;
   zero: Node<T> | undefined;
   one: Node<T> | undefined;
@@ -88,30 +90,27 @@ export class PrefixMap<T extends object> {
   }
 
   private deepestCovering(prefix: Prefix): Node<T> {
-    let node = this.roots[prefix.family];
-    for (let next = step(node, prefix); next; next = step(node, prefix)) node = next;
-    return node;
+    return this.pathTo(prefix).pop() ?? this.roots[prefix.family];
   }
 
+  /** The nodes that cover `prefix`, from the root down. */
   private pathTo(prefix: Prefix): Node<T>[] {
+    // The walk follows single bits; one comparison at its end then shows how far it was right.
     const path = [];
-    for (let node: Node<T> | undefined = this.roots[prefix.family]; node; node = step(node, prefix))
-      path.push(node);
+    let node: Node<T> | undefined = this.roots[prefix.family];
+    for (; node && node.length <= prefix.length; node = childToward(node, prefix.address)) path.push(node);
+    const shared = path[path.length - 1].prefix.address.commonBits(prefix.address);
+    while (path[path.length - 1].length > shared) path.pop();
     return path;
   }
 }
 
 function nodeOf<T>(prefix: Prefix): Node<T> {
-  return { prefix, value: undefined, zero: undefined, one: undefined };
+  return { prefix, length: prefix.length, value: undefined, zero: undefined, one: undefined };
 }
 
 function childToward<T>(node: Node<T>, address: Address): Node<T> | undefined {
-  return address.bit(node.prefix.length) === 0 ? node.zero : node.one;
-}
-
-function step<T>(node: Node<T>, prefix: Prefix): Node<T> | undefined {
-  const child = childToward(node, prefix.address);
-  return child?.prefix.covers(prefix) ? child : undefined;
+  return address.bit(node.length) === 0 ? node.zero : node.one;
 }
 
 function attach<T>(parent: Node<T>, child: Node<T>): void {

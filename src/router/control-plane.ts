@@ -5,7 +5,7 @@ import { throttled, type Log } from "../base/log.js";
 import type { Undo } from "../base/undo.js";
 import type { Config } from "../config/config.js";
 import { ControlNode } from "../control/control-node.js";
-import type { Endpoint, Transport } from "../control/environment.js";
+import type { Datagram, Endpoint, Transport } from "../control/environment.js";
 import { ControlPort } from "../host/control-port.js";
 import { NonceFile } from "../host/nonce-file.js";
 import { defaultStateDirectory } from "../host/runtime-directory.js";
@@ -51,9 +51,9 @@ export class ControlPlane implements Transport {
 
     undo.add(() => Promise.all(this.ports.map((port) => port.close())));
     for (const address of this.preferred) {
-      this.ports.push(
-        new ControlPort(address, (datagram) => this.act((nowMs) => this.node.receive(datagram, nowMs))),
-      );
+      const receive = (datagrams: Datagram[]): void =>
+        this.act((nowMs) => datagrams.forEach((datagram) => this.node.receive(datagram, nowMs)));
+      this.ports.push(new ControlPort(address, receive));
     }
     if (!forwarding && !this.ports.some(({ wasPresent }) => wasPresent)) {
       throw new UserError(`locator ${this.preferred[0]} is not an address of this host; see \`ip address\``);
@@ -78,6 +78,7 @@ export class ControlPlane implements Transport {
   act(step: (nowMs: number) => void): void {
     if (!this.running) return;
     step(performance.now());
+    for (const port of this.ports) port.flush();
     const { wakeAtMs } = this.node;
     if (wakeAtMs >= this.timerAtMs) return;
     clearTimeout(this.timer);
@@ -106,8 +107,6 @@ export class ControlPlane implements Transport {
   }
 
   send(bytes: Uint8Array, from: Address, to: Endpoint, onFailure: (cause: string) => void): void {
-    this.ports
-      .find(({ address }) => address === from)
-      ?.send(bytes, to, (cause) => this.act(() => onFailure(cause)));
+    this.ports.find(({ address }) => address === from)?.send(bytes, to, onFailure);
   }
 }

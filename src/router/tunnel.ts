@@ -45,11 +45,15 @@ export class Tunnel {
     private readonly log: Log,
   ) {
     const { pool, tables, locators, instances } = dataPlane;
-    this.paths = new Paths(new PathTable(pool, tables.counters), (local, remote) =>
-      this.isUp(local.address)
-        ? locators.find((locator) => locator === local)?.sockets.pathMtu(remote)
-        : undefined,
-    );
+    this.paths = new Paths(new PathTable(pool, tables.counters), {
+      pathMtu: (local, remote) =>
+        this.isUp(local.address)
+          ? locators.find((locator) => locator === local)?.sockets.pathMtu(remote)
+          : undefined,
+      splitsTrains: (local) =>
+        !config.offloads.gso ||
+        host.uplinks.some(({ address, device }) => address === local.address && device?.physical),
+    });
     const sets = new LocatorSets(locators, this.paths);
     for (const { config: instance, table } of instances) {
       const mapCache = new MapCache(pool.words, table, sets);

@@ -50,6 +50,14 @@ export class PathTable {
     this.pool.publish(path + Path.Mtu, mtu);
   }
 
+  allowTrains(path: number, allowed: boolean): void {
+    this.pool.publish(path + Path.Singly, allowed ? 0 : 1);
+  }
+
+  takesTrains(path: number): boolean {
+    return this.words[path + Path.Singly] === 0;
+  }
+
   trafficOf(path: number): { packets: number; bytes: number } {
     const first = this.words[path + Path.Counters];
     return {

@@ -103,6 +103,8 @@ export const enum Path {
   PathId,
   /** The largest outer packet. A forwarder lowers it when the kernel refuses one. */
   Mtu,
+  /** Non-zero if it may not carry trains. */
+  Singly,
   Counters,
   Family,
   /** The remote locator. */

@@ -6,7 +6,7 @@ const MAX_MESSAGE_BYTES = 65507;
 
 /** Passes on a number that fits `bits` bits. */
 export function fitting(value: number, bits: number, name: string): number {
-  if (Number.isInteger(value) && value >= 0 && value < 2 ** bits) return value;
+  if (value >>> 0 === value && Math.clz32(value) >= 32 - bits) return value;
   throw new EncodeError(`${name} is ${value}, and must fit ${bits} bits`);
 }
 

@@ -184,7 +184,7 @@ test("an RTR answers a probe for any EID, with nothing to cache", () => {
   const sim = new Simulation();
   sim.add({ locators: C, rtr: { destinations: "10.0.0.0/8" }, "map-resolvers": MS });
   expect(sim.exchange(C, request("10.2.0.0/24", { probe: true }))[0].records).toEqual([
-    record("10.2.0.0/24", [{ address: C, probed: true }], { ttlMinutes: 0 }),
+    record("10.2.0.0/24", [{ address: C, probed: true, multicastWeight: 0x78 }], { ttlMinutes: 0 }),
   ]);
   expect(sim.exchange(C, request("10.2.0.0/24"))).toEqual([]);
 });

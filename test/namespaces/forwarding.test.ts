@@ -26,6 +26,9 @@ const OFF = { offloads: false };
 const GOOD = "1";
 
 async function expectTrafficToCross(lab: Lab, bytes = 20e6) {
+  const trains = async () =>
+    (await lab.router("xtr-a").ask({ command: "map-cache" })).entries[0].locators[0].trains;
+  await eventually(trains).toBe(true);
   for (const to of Object.values(HOST_B)) {
     expect(await pings(lab, "host-a", to)).toBe(true);
     expect(await transfer(lab.node("host-a"), { to, bytes })).toMatchObject({ intact: true });
@@ -74,7 +77,7 @@ describe.each([4, 6] as const)("over IPv%i", (outer) => {
       "udp.srcport",
       "tcp.srcport",
     ];
-    const rows = await read("udp", ...fields);
+    const rows = await read("lisp-data", ...fields);
     expect(rows.length).toBeGreaterThan(2000);
     expect(distinct(rows.map(([flags, port]) => [flags, port.split(",")[0]]))).toEqual(["0x00 4341"]);
     expect(Math.max(...rows.map((row) => Number(row[2])))).toBe(1514);
@@ -104,7 +107,7 @@ describe.each([4, 6] as const)("over IPv%i", (outer) => {
     const read = await capture(lab, "core", "uplink-b", () => expectTrafficToCross(lab, 1e5));
     const source = outer === 4 ? "ip.src == 192.0.2.10" : "ipv6.src == 2001:db8:1::10";
     expect(
-      distinct((await read(`udp and ${source}`, "udp.checksum")).map(([sums]) => [sums.split(",")[0]])),
+      distinct((await read(`lisp-data and ${source}`, "udp.checksum")).map(([sums]) => [sums.split(",")[0]])),
     ).toEqual(["0x0000"]);
   });
 
@@ -146,7 +149,7 @@ test("it is no open relay, in either direction", async () => {
       "destination-not-eid": 2,
     });
   });
-  expect(await read("ip and not ip.dst == 192.0.2.10", "ip.src")).toEqual([]);
+  expect(await read("ip and not lisp and not ip.dst == 192.0.2.10", "ip.src")).toEqual([]);
 });
 
 test("damaged datagrams are all accounted for, and stop no forwarder", async () => {

@@ -59,15 +59,16 @@ interface ToSend {
   protocol?: number;
   transport?: number;
   fd?: number;
+  singly?: number;
 }
 
 function describeOutgoing(packets: ToSend[]) {
   let start = 64;
-  packets.forEach(({ bytes, segmentBytes = 0, protocol = 0, transport = 0, fd = sender }, i) => {
+  packets.forEach(({ bytes, segmentBytes = 0, protocol = 0, transport = 0, fd = sender, singly = 0 }, i) => {
     const at = i * Outgoing.Words;
     batch.arena.set(Buffer.concat([PREFIX, bytes]), start - PREFIX.length);
     batch.outgoing.set([start, bytes.length, segmentBytes, protocol, transport], at);
-    batch.outgoing.set([...endpoint(LOOPBACK, port), 64, 0, fd, PREFIX.length], at + Packet.Family);
+    batch.outgoing.set([...endpoint(LOOPBACK, port), 64, 0, fd, PREFIX.length, singly], at + Packet.Family);
     // Odd, so that nothing can count on alignment.
     start += bytes.length + 11;
   });
@@ -254,6 +255,14 @@ test("a bad IPv4 header checksum, a gap in the sequence and a zero UDP checksum 
   const unchecked = segmentsOf({ payload }, 450).map((bytes) => bytes.fill(0, 26, 28));
   for (const pair of [badHeader, gap, unchecked])
     expect(hex(coalesce(pair).map(({ bytes }) => bytes))).toEqual(hex(pair));
+});
+
+test("a packet that must go singly joins no train, and starts none", () => {
+  const packets = segmentsOf({ payload: random.bytes(500) }, 100).map((bytes, i) => ({
+    bytes,
+    singly: Number(i === 2),
+  }));
+  expect(send(packets).trains).toBe(3);
 });
 
 test("a train that the kernel refuses is sent singly, and reported", () => {

@@ -28,6 +28,7 @@ export interface Sent {
   local: string;
   /** Which of the locator's source ports; -1 for the socket that fragments. */
   port: number;
+  singly: boolean;
   remote: string;
   ttl: number;
   tos: number;
@@ -78,11 +79,15 @@ export class Harness {
 
   readonly tables = createSharedTables(1, 1 << 22);
   readonly pool = new Pool(this.tables.words, this.tables.epochs);
-  readonly paths = new Paths(new PathTable(this.pool, this.tables.counters), (local, remote) =>
-    [`${local.address} ${remote}`, `${local.address}`, `${remote}`].some((key) => this.unroutable.has(key))
-      ? undefined
-      : this.mtu,
-  );
+  /** Whether the uplinks are network cards. */
+  physical = true;
+  readonly paths = new Paths(new PathTable(this.pool, this.tables.counters), {
+    pathMtu: (local, remote) =>
+      [`${local.address} ${remote}`, `${local.address}`, `${remote}`].some((key) => this.unroutable.has(key))
+        ? undefined
+        : this.mtu,
+    splitsTrains: () => this.physical,
+  });
   readonly caches = new Map<number, MapCache>();
   readonly instances = new Map<number, InstanceTable>();
   private readonly locals;
@@ -229,6 +234,7 @@ export class Harness {
     const outer = {
       local: String(this.locals[Math.floor(fd / 1000) - 1].address),
       port,
+      singly: descriptor[Outgoing.Singly] !== 0,
       remote: String(
         new Address([...descriptor.subarray(Packet.Address, Packet.Address + (family === 4 ? 1 : 4))]),
       ),

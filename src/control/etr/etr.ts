@@ -9,6 +9,7 @@ import { hopsOf, ownLocatorRecord } from "../locators.js";
 import { bestMatch, type Inquiry, type Replier } from "../replier.js";
 import { authenticate, encodeSigned } from "../signing.js";
 import type { Solicitor } from "../solicitor.js";
+import { isGreeting, XTR_MARK } from "../survey.js";
 import type { Database, OwnMapping } from "./database.js";
 import { Departures } from "./departures.js";
 import { Registrar, type MapServerOptions } from "./registrar.js";
@@ -67,6 +68,7 @@ export class Etr {
     const { database, replier } = this;
     const { request, replyTo, datagram } = inquiry;
     const answers = request.records.flatMap((asked): MappingRecord[][] => {
+      if (isGreeting(request)) return [[relayRecord(asked, datagram.local)]];
       const question = eidOf(asked);
       const best = this.ownMatch(question);
       if (!question || !best)
@@ -142,7 +144,11 @@ function markProbed(record: MappingRecord, local: Address): MappingRecord {
 
 /** Says only that the probed locator is alive: with TTL 0, it is no mapping. */
 function relayRecord(asked: Inquiry["request"]["records"][number], local: Address): MappingRecord {
-  const locator = { ...ownLocatorRecord({ address: local, priority: 1, weight: 100 }, true), probed: true };
+  const locator = {
+    ...ownLocatorRecord({ address: local, priority: 1, weight: 100 }, true),
+    probed: true,
+    multicastWeight: XTR_MARK,
+  };
   return {
     ...asked,
     ttlMinutes: 0,

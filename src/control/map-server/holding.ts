@@ -56,8 +56,10 @@ export function activeClaims({ claims }: Holding): readonly Claim[] {
 export function mergedRecord(holding: Holding): MappingRecord {
   const claims = activeClaims(holding);
   const locators = claims.length === 1 ? claims[0].locators : mergeLocators(claims);
+  const { eid, maskLength } = wirePrefix(holding.eid);
   return {
-    ...wirePrefix(holding.eid),
+    eid,
+    maskLength,
     ttlMinutes: Math.min(...claims.map(({ ttlMinutes }) => ttlMinutes)),
     action: "no-action",
     authoritative: false,
@@ -65,7 +67,7 @@ export function mergedRecord(holding: Holding): MappingRecord {
       (newest, { version }) => (isNewerVersion(version, newest) ? version : newest),
       claims[0].version,
     ),
-    locators: locators.map((locator) => ({ ...locator, local: false, probed: false })),
+    locators: locators.map(givenOut),
   };
 }
 
@@ -78,4 +80,25 @@ function mergeLocators(claims: readonly Claim[]): LocatorRecord[] {
     if (locator.local || !byAddress.has(key)) byAddress.set(key, locator);
   }
   return sortLocators([...byAddress.values()]).slice(0, MAX_LOCATORS);
+}
+
+/** Field by field: in V8, a spread with overrides would be the slowest step of a reply. */
+function givenOut({
+  address,
+  priority,
+  weight,
+  multicastPriority,
+  multicastWeight,
+  reachable,
+}: LocatorRecord): LocatorRecord {
+  return {
+    address,
+    priority,
+    weight,
+    multicastPriority,
+    multicastWeight,
+    local: false,
+    probed: false,
+    reachable,
+  };
 }

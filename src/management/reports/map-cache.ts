@@ -20,6 +20,8 @@ export interface LocatorReport {
   share: number;
   /** The smallest path MTU among its paths, outer headers included. */
   mtu: number | null;
+  /** Whether it may be sent trains, if GSO is on. */
+  trains: boolean;
   /** Sent to it, for this entry and every other that has it. */
   packets: number;
   bytes: number;
@@ -99,6 +101,7 @@ function locatorReports(table: PathTable, set: LocatorSet): LocatorReport[] {
               : "up",
       share: sum(paths.map(({ record }) => table.shareOf(set.group, record))),
       mtu: mtus.length === 0 ? null : Math.min(...mtus),
+      trains: paths.some(({ record }) => table.takesTrains(record)),
       packets: sum(traffic.map(({ packets }) => packets)),
       bytes: sum(traffic.map(({ bytes }) => bytes)),
     };
