@@ -1,6 +1,6 @@
 import type { Paths } from "../mapping/paths.js";
 import { NoticeKind, type Notice } from "../tables/notices.js";
-import { DecodeError } from "../wire/errors.js";
+import { DecodeError, EncodeError } from "../wire/errors.js";
 import type { MapReply } from "../wire/map-reply.js";
 import type { MapRequest } from "../wire/map-request.js";
 import { decodeMessage, type ControlMessage } from "../wire/message.js";
@@ -62,13 +62,33 @@ export class ControlNode implements Role {
   }
 
   advance(nowMs: number): void {
-    for (const role of this.timed) if (role.wakeAtMs <= nowMs) role.advance(nowMs);
+    for (const role of this.timed) if (role.wakeAtMs <= nowMs) this.guarded(() => role.advance(nowMs));
   }
 
   receive(datagram: Datagram, nowMs: number): void {
-    const { env, etr, mapServer } = this;
     const message = this.decode(datagram);
-    if (!message) return;
+    if (message) this.guarded(() => this.dispatch(message, datagram, nowMs));
+  }
+
+  notice({ kind, instance, source, destination, outerSource }: Notice, nowMs: number): void {
+    if (kind === NoticeKind.Miss) this.itr?.onMiss(instance, source, destination, nowMs);
+    else if (kind === NoticeKind.OtherSourceVersion) this.itr?.recheck(instance, source, nowMs);
+    else this.etr?.onMisdirected(instance, source, destination, outerSource, nowMs);
+  }
+
+  /** What we send repeats parts of what peers sent, and so they can make it too long. */
+  private guarded(work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      if (!(error instanceof EncodeError)) throw error;
+      this.env.drops["control-too-long"]++;
+      this.env.log.warn({ cause: error.message }, "could not write a control message");
+    }
+  }
+
+  private dispatch(message: ControlMessage, datagram: Datagram, nowMs: number): void {
+    const { env, etr, mapServer } = this;
     if (
       message.type === "ecm" &&
       message.message.type === "map-request" &&
@@ -92,12 +112,6 @@ export class ControlNode implements Role {
       env.drops["control-unexpected"]++;
       env.log.debug({ from: datagram.from.address, type: message.type }, "no role here takes this message");
     }
-  }
-
-  notice({ kind, instance, source, destination, outerSource }: Notice, nowMs: number): void {
-    if (kind === NoticeKind.Miss) this.itr?.onMiss(instance, source, destination, nowMs);
-    else if (kind === NoticeKind.OtherSourceVersion) this.itr?.recheck(instance, source, nowMs);
-    else this.etr?.onMisdirected(instance, source, destination, outerSource, nowMs);
   }
 
   private decode({ bytes, from }: Datagram): ControlMessage | undefined {

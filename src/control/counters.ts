@@ -33,6 +33,7 @@ export const CONTROL_DROPS = [
   "control-unsupported",
   "control-unexpected",
   "control-send-failed",
+  "control-too-long",
   "request-not-ours",
   "request-no-itr-rloc",
   "request-looping",

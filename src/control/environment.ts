@@ -94,6 +94,10 @@ export class Environment {
     return from && sources.includes(from) ? from : sources.at(attempt % sources.length);
   }
 
+  isOwn(address: Address): boolean {
+    return this.services.transport.sources().some((source) => source.equals(address));
+  }
+
   /** The source first, then one locator of the other family. */
   itrRlocs(source: Address): string[] {
     const other = this.services.transport.sources().find(({ family }) => family !== source.family);

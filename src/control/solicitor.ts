@@ -4,7 +4,7 @@ import type { Address } from "../net/address.js";
 import { LispPort } from "../wire/data-header.js";
 import { mapRequest } from "../wire/map-request.js";
 import { encodeMessage } from "../wire/message.js";
-import { EidMap, eidCovers, eidOf, eidText, wireAddress, wirePrefix, type Eid } from "./eid.js";
+import { EidMap, eidCovers, eidOf, wireAddress, wirePrefix, type Eid } from "./eid.js";
 import { controlPort, type Environment, type Role } from "./environment.js";
 import type { Inquiry } from "./replier.js";
 
@@ -40,7 +40,7 @@ export class Solicitor implements Role {
   private readonly askersByAnswer = new EidMap<Map<string, Asker>>();
   private readonly askers = new Rotation<Asker>();
   /** By ITR, then by what changed. */
-  private readonly pending = new Map<string, Map<string, Solicitation>>();
+  private readonly pending = new Map<string, EidMap<Solicitation>>();
   private pendingCount = 0;
   /** Answers given faster than this are a scan's. Remembering them would push out the rest, and slow us. */
   private readonly perItr = new TokenBuckets(200, 2000);
@@ -53,10 +53,9 @@ export class Solicitor implements Role {
     // What asks from another port, such as lig, is not listening for an SMR.
     if (replyTo.port !== LispPort.Control) return;
     const key = replyTo.address.toString();
-    for (const [changed, solicitation] of this.pending.get(key) ?? []) {
-      const overlaps = eidCovers(answer, solicitation.changed) || eidCovers(solicitation.changed, answer);
-      if (overlaps && solicitation.sent) this.cancel(key, changed);
-    }
+    const pending = this.pending.get(key);
+    for (const obeyed of pending ? [pending.get(answer), ...pending.inside(answer)] : [])
+      if (obeyed?.sent) this.cancel(obeyed);
 
     if (!this.perItr.admit(key, nowMs) || !this.allItrs.admit("", nowMs)) return;
     let byRloc = this.askersByAnswer.get(answer);
@@ -74,20 +73,20 @@ export class Solicitor implements Role {
   changed(eid: Eid, nowMs: number): void {
     const touched = [...this.askersByAnswer.covering(eid), ...this.askersByAnswer.inside(eid)];
     for (const asker of touched.flatMap((byRloc) => [...byRloc.values()])) {
-      this.forget(asker);
-      // Whichever is narrower, as the ITR looks for this address in its cache.
+      // Whichever is narrower, as the ITR looks for this address in its cache. A wider answer stays there.
       const changed = eidCovers(eid, asker.answer) ? asker.answer : eid;
+      if (changed === asker.answer) this.forget(asker);
       if (asker.untilMs > nowMs) this.solicit(asker.rloc, changed, asker.sourceEid, nowMs);
     }
   }
 
   solicit(rloc: Address, changed: Eid, theirs: Eid | undefined, nowMs: number, tries = TRIES): void {
-    const byChange = this.pending.get(rloc.toString()) ?? new Map<string, Solicitation>();
-    const earlier = byChange.get(eidText(changed));
+    const byChange = this.pending.get(rloc.toString()) ?? new EidMap<Solicitation>();
+    const earlier = byChange.get(changed);
     if (!earlier && this.pendingCount === MAX_PENDING) return;
     if (!earlier) this.pendingCount++;
     const dueMs = Math.min(earlier?.dueMs ?? Infinity, nowMs + DELAY_MS);
-    byChange.set(eidText(changed), {
+    byChange.set(changed, {
       rloc,
       changed,
       theirs: theirs ?? earlier?.theirs,
@@ -102,10 +101,10 @@ export class Solicitor implements Role {
   advance(nowMs: number): void {
     let budget = SMRS_PER_TICK;
     let nextMs = Infinity;
-    for (const [rloc, byChange] of this.pending) {
-      for (const [changed, solicitation] of byChange) {
+    for (const byChange of this.pending.values()) {
+      for (const solicitation of [...byChange.values()]) {
         if (solicitation.dueMs <= nowMs && budget-- > 0) this.send(solicitation, nowMs);
-        if (solicitation.triesLeft === 0) this.cancel(rloc, changed);
+        if (solicitation.triesLeft === 0) this.cancel(solicitation);
         else nextMs = Math.min(nextMs, solicitation.dueMs);
       }
     }
@@ -134,10 +133,11 @@ export class Solicitor implements Role {
     );
   }
 
-  private cancel(rloc: string, changed: string): void {
-    const byChange = this.pending.get(rloc);
-    if (byChange?.delete(changed)) this.pendingCount--;
-    if (byChange?.size === 0) this.pending.delete(rloc);
+  private cancel({ rloc, changed }: Solicitation): void {
+    const byChange = this.pending.get(rloc.toString());
+    byChange?.delete(changed);
+    this.pendingCount--;
+    if (byChange?.size === 0) this.pending.delete(rloc.toString());
   }
 
   private forget(asker: Asker): void {

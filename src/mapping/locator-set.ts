@@ -30,7 +30,7 @@ export interface Candidate {
 /** A set of remote locators, compiled to a group that spreads flows over the best paths to them. */
 export class LocatorSet implements PathUser {
   readonly group: number;
-  readonly candidates: readonly Candidate[];
+  readonly candidates: Candidate[] = [];
 
   /** @param predecessor The set that this one replaces in a mapping, so that few flows need move. */
   constructor(
@@ -40,16 +40,23 @@ export class LocatorSet implements PathUser {
     predecessor?: LocatorSet,
   ) {
     const usableLocals = locals.filter(({ priority }) => priority !== UNUSABLE_PRIORITY);
-    this.candidates = nextHops(locators, locals).flatMap(({ locator, hop }) => {
-      const sources = usableLocals.filter(({ address }) => address.family === hop.family);
-      return sources.map((local) => ({
-        locator,
-        path: paths.acquire(local, hop, locator.pathId ?? 0, this),
-        rank: locator.priority * 256 + local.priority,
-        weight: weightOf(locator) * fractionOf(local, sources),
-      }));
-    });
-    this.group = paths.table.addGroup(this.candidates.length, predecessor?.group);
+    try {
+      for (const { locator, hop } of nextHops(locators, locals)) {
+        const sources = usableLocals.filter(({ address }) => address.family === hop.family);
+        for (const local of sources) {
+          this.candidates.push({
+            locator,
+            path: paths.acquire(local, hop, locator.pathId ?? 0, this),
+            rank: locator.priority * 256 + local.priority,
+            weight: weightOf(locator) * fractionOf(local, sources),
+          });
+        }
+      }
+      this.group = paths.table.addGroup(this.candidates.length, predecessor?.group);
+    } catch (error) {
+      this.releasePaths();
+      throw error;
+    }
     this.rebalance();
   }
 
@@ -70,6 +77,10 @@ export class LocatorSet implements PathUser {
   /** No entry may point to the group any longer. */
   dispose(): void {
     this.paths.table.removeGroup(this.group);
+    this.releasePaths();
+  }
+
+  private releasePaths(): void {
     for (const path of new Set(this.candidates.map(({ path }) => path))) this.paths.release(path, this);
   }
 }

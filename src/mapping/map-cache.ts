@@ -22,19 +22,19 @@ export class MapCache {
   ) {}
 
   get size(): number {
-    return this.trie(4).size + this.trie(6).size;
+    return (this.trie(4)?.size ?? 0) + (this.trie(6)?.size ?? 0);
   }
 
   has(prefix: Prefix): boolean {
-    return this.trie(prefix.family).find(prefix) !== 0;
+    return this.find(prefix) !== 0;
   }
 
   locatorsOf(prefix: Prefix): readonly RemoteLocator[] {
-    return this.setOf(this.trie(prefix.family).find(prefix))?.locators ?? [];
+    return this.setOf(this.find(prefix))?.locators ?? [];
   }
 
   set(prefix: Prefix, fate: readonly RemoteLocator[] | Verdict, version = 0): void {
-    const trie = this.trie(prefix.family);
+    const trie = this.table.trie(Tries.MapCache, prefix.family);
     const old = this.setOf(trie.find(prefix));
     const set = typeof fate === "number" ? undefined : this.sets.acquire(fate, old);
     try {
@@ -50,38 +50,43 @@ export class MapCache {
   }
 
   delete(prefix: Prefix): void {
-    const trie = this.trie(prefix.family);
-    const old = this.setOf(trie.find(prefix));
-    trie.delete(prefix);
+    const old = this.setOf(this.find(prefix));
+    this.trie(prefix.family)?.delete(prefix);
     if (old) this.sets.release(old);
   }
 
   /** Whether a packet has matched the entry since this was last asked. */
   takeUsed(prefix: Prefix): boolean {
-    const entry = this.trie(prefix.family).find(prefix);
+    const entry = this.find(prefix);
     return entry !== 0 && (Atomics.and(this.words, entry + Entry.Marks, ~Mark.Used) & Mark.Used) !== 0;
   }
 
   /** In order of prefix. */
   list(): CacheEntry[] {
-    const entries = FAMILIES.flatMap((family) =>
-      Array.from(this.trie(family).entries(), (entry) => this.read(family, entry)),
+    const entries = FAMILIES.flatMap((family) => this.trie(family) ?? []).flatMap((trie) =>
+      Array.from(trie.entries(), (entry) => this.read(trie, entry)),
     );
     return entries.sort((a, b) => a.prefix.compare(b.prefix));
   }
 
   /** The longest match for an address. */
   match(address: Address): CacheEntry | undefined {
-    const entry = this.trie(address.family).match(address);
-    return entry === 0 ? undefined : this.read(address.family, entry);
+    const trie = this.trie(address.family);
+    const entry = trie?.match(address);
+    return trie && entry ? this.read(trie, entry) : undefined;
   }
 
-  private trie(family: Family): PrefixTrie {
-    return this.table.trie(Tries.MapCache, family);
+  private trie(family: Family): PrefixTrie | undefined {
+    return this.table.existingTrie(Tries.MapCache, family);
   }
 
-  private read(family: Family, entry: number): CacheEntry {
-    return { prefix: this.trie(family).prefixOf(entry), set: this.setOf(entry) };
+  /** 0 if there is no such entry. */
+  private find(prefix: Prefix): number {
+    return this.trie(prefix.family)?.find(prefix) ?? 0;
+  }
+
+  private read(trie: PrefixTrie, entry: number): CacheEntry {
+    return { prefix: trie.prefixOf(entry), set: this.setOf(entry) };
   }
 
   private setOf(entry: number): LocatorSet | undefined {

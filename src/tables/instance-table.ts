@@ -29,9 +29,14 @@ export class InstanceTable {
     for (const fd of tunQueues) Atomics.store(tables.ownerByFd, fd, record);
   }
 
+  /** For reading, which must work when the tables are full. */
+  existingTrie(kind: Tries, family: Family): PrefixTrie | undefined {
+    return this.tries.get(placeOf(kind, family));
+  }
+
   /** Created on first use; until then its root is the empty one at offset 0. */
   trie(kind: Tries, family: Family): PrefixTrie {
-    const place = kind + (family === 4 ? 0 : 1);
+    const place = placeOf(kind, family);
     let trie = this.tries.get(place);
     if (!trie) {
       this.tries.set(place, (trie = new PrefixTrie(this.pool, family)));
@@ -39,4 +44,8 @@ export class InstanceTable {
     }
     return trie;
   }
+}
+
+function placeOf(kind: Tries, family: Family): number {
+  return kind + (family === 4 ? 0 : 1);
 }

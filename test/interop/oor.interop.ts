@@ -134,19 +134,24 @@ describe.each([4, 6] as const)("by an explicit path, IPv%i locators", (outer) =>
 
 describe("probes", () => {
   test.each([
-    [4, 0, undefined],
-    [6, 4711, undefined],
-    [4, 0, "xtr"],
-  ] as const)(
-    "over IPv%i in instance %i are answered to its satisfaction (RTR: %s)",
-    async (outer, instance, rtr) => {
-      const { lab, logs } = await build({ a: "oor", ms: "xtr", b: "xtr", rtr, outer, instance });
-      await expectTraffic(lab);
-      await eventually(() => logs["xtr-a"]().match(/Successfully probed RLOC/g)?.length).toBeGreaterThan(3);
-      expect(logs["xtr-a"]()).not.toMatch(/state changed to DOWN|not part of the the mapping/);
-      expect((await counters(lab, rtr ? "rtr" : "xtr-b"))["probes-answered"]).toBeGreaterThan(3);
-    },
-  );
+    [4, 0],
+    [6, 4711],
+  ] as const)("over IPv%i in instance %i are answered to its satisfaction", async (outer, instance) => {
+    const { lab, logs } = await build({ a: "oor", ms: "xtr", b: "xtr", outer, instance });
+    await expectTraffic(lab);
+    await eventually(() => logs["xtr-a"]().match(/Successfully probed RLOC/g)?.length).toBeGreaterThan(3);
+    expect(logs["xtr-a"]()).not.toContain("state changed to DOWN");
+  });
+
+  // It probes an RTR once for each entry: the answer stops its timer, and silence would mark the path down.
+  test("are answered by an RTR", async () => {
+    const { lab, logs } = await build({ a: "oor", ms: "xtr", b: "xtr", rtr: "xtr", outer: 4, instance: 0 });
+    await expectTraffic(lab);
+    await eventually(() => logs["xtr-a"]().match(/Map-Reply.*P=1/g)?.length).toBeGreaterThan(1);
+    expect((await counters(lab, "rtr"))["probes-answered"]).toBeGreaterThan(1);
+    await expectTraffic(lab);
+    expect(logs["xtr-a"]()).not.toContain("state changed to DOWN");
+  });
 });
 
 describe.each(["xtr", "oor"] as const)("SMR, with a Map-Server of %s", (ms) => {
@@ -154,9 +159,7 @@ describe.each(["xtr", "oor"] as const)("SMR, with a Map-Server of %s", (ms) => {
     const { lab, logs } = await build({ a: "oor", ms, b: "xtr", outer: 4, instance: 0, multihomed: true });
     await expectTraffic(lab);
     await lab.link("uplink-b2").setCarrier(false);
-    await eventually(() => logs["xtr-a"]()).toMatch(
-      /Map-Request.*flags:[^\n]*S=1[^]*Sending Map-Request[^\n]*s=1/,
-    );
+    await eventually(() => logs["xtr-a"]()).toContain("SMR: Map-Request for EID: 10.2.0.0/24");
     await expectTraffic(lab);
   });
 

@@ -5,6 +5,7 @@ import type { MappingRecord } from "../../wire/record.js";
 import type { XtrIdentity } from "../../wire/registration.js";
 import { eidOf, hostEid, type Eid } from "../eid.js";
 import type { Datagram, Environment } from "../environment.js";
+import { isOurKind } from "../identity.js";
 import { hopsOf, ownLocatorRecord } from "../locators.js";
 import { bestMatch, type Inquiry, type Replier } from "../replier.js";
 import { authenticate, encodeSigned } from "../signing.js";
@@ -50,6 +51,8 @@ export class Etr {
   ) {
     const { database, mapServers, identity } = options;
     this.database = database;
+    if (!isOurKind(identity) && mapServers.some(({ algorithm }) => algorithm !== "hkdf-sha256"))
+      env.log.warn({}, "with an xtr-id of your own, only a strict Map-Server refuses replayed registrations");
     this.registrars = mapServers.map((server) => new Registrar(env, server, database, identity));
     this.departures = new Departures(env, database, (eid, nowMs) => {
       options.onPresenceChange(eid);
@@ -77,7 +80,7 @@ export class Etr {
       const records = replier.recordsFor(database.mappings, best, question, replyTo.address, (own) =>
         database.recordOf(own),
       );
-      this.solicitor.remember(inquiry, best.eid, records[0].ttlMinutes, nowMs);
+      this.solicitor.remember(inquiry, eidOf(records[0]) ?? best.eid, records[0].ttlMinutes, nowMs);
       return [records];
     });
     if (answers.length > 0) replier.reply(inquiry, answers, nowMs);

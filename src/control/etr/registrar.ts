@@ -25,6 +25,8 @@ const INTERVAL_MS = 60_000;
 const MESSAGES_PER_TICK = 32;
 const TICK_MS = 10;
 const NONCES_KEPT = 4;
+/** For the rest of an answer: lispers.net sends a Map-Notify for each record. */
+const ANSWER_WAIT_MS = 250;
 /** A Map-Server gives a shorter TTL to a prefix that it knows but has no registration for (§8.3). */
 const UNKNOWN_PREFIX_TTL_MINUTES = 15;
 
@@ -57,6 +59,10 @@ interface Batch {
   unanswered: number;
   /** Of its latest Map-Registers. */
   nonces: bigint[];
+  /** Once an answer has begun, the mappings that it has not yet named. */
+  unnamed: readonly OwnMapping[] | undefined;
+  /** The nonce of our latest question about it. */
+  diagnosis: bigint;
   /** What is known of why they go unanswered. */
   problem: RegistrationStatus | undefined;
 }
@@ -68,7 +74,7 @@ export class Registrar implements Role {
   private readonly batches: readonly Batch[];
   private readonly byNonce = new Map<bigint, Batch>();
   private readonly statuses = new Map<OwnMapping, RegistrationStatus>();
-  private diagnosis: { nonce: bigint; batch: Batch; sentMs: number } | undefined;
+  private readonly byDiagnosis = new Map<bigint, Batch>();
 
   constructor(
     private readonly env: Environment,
@@ -82,6 +88,8 @@ export class Registrar implements Role {
       dueMs: 0,
       unanswered: 0,
       nonces: [],
+      unnamed: undefined,
+      diagnosis: 0n,
       problem: undefined,
     }));
   }
@@ -100,7 +108,10 @@ export class Registrar implements Role {
 
   advance(nowMs: number): void {
     const due = this.batches.filter(({ dueMs }) => dueMs <= nowMs).sort((a, b) => a.dueMs - b.dueMs);
-    for (const batch of due.slice(0, MESSAGES_PER_TICK)) this.register(batch, nowMs);
+    for (const batch of due.slice(0, MESSAGES_PER_TICK)) {
+      if (batch.unnamed) this.conclude(batch, nowMs);
+      else this.register(batch, nowMs);
+    }
     this.wakeAtMs = Math.max(
       this.batches.reduce((ms, { dueMs }) => Math.min(ms, dueMs), Infinity),
       nowMs + TICK_MS,
@@ -133,31 +144,43 @@ export class Registrar implements Role {
     const records = new Map(
       notify.records.flatMap((record) => [eidOf(record) ?? []].flat().map((eid) => [eidText(eid), record])),
     );
-    for (const mapping of batch.mappings)
-      this.setStatus(mapping, statusBy(records.get(eidText(mapping.eid))));
-    // Up to a tenth early, so that routers that started together drift apart.
-    const dueMs = nowMs + INTERVAL_MS - Number(this.env.services.randomNonce() % BigInt(INTERVAL_MS / 10));
-    this.reschedule(batch, dueMs);
+    for (const mapping of batch.mappings) {
+      const record = records.get(eidText(mapping.eid));
+      if (record) this.setStatus(mapping, statusBy(record));
+    }
+    batch.unnamed = (batch.unnamed ?? batch.mappings).filter(({ eid }) => !records.has(eidText(eid)));
+    batch.dueMs = nowMs + ANSWER_WAIT_MS;
+    if (batch.unnamed.length === 0) this.conclude(batch, nowMs);
+    this.wakeAtMs = Math.min(this.wakeAtMs, batch.dueMs);
     return true;
   }
 
   /** Returns whether the reply answers our question about a registration that gets no answer. */
   onReply(reply: MapReply): boolean {
-    if (reply.nonce !== this.diagnosis?.nonce) return false;
-    const { batch } = this.diagnosis;
+    const batch = this.byDiagnosis.get(reply.nonce);
+    if (!batch) return false;
     const record = reply.records.at(0);
     const unknown = record?.locators.length === 0 && record.ttlMinutes >= UNKNOWN_PREFIX_TTL_MINUTES;
     const ignored =
-      "the Map-Server knows this prefix but ignores our registration; check key, key-id and algorithm";
-    if (batch.unanswered === 0) return true;
+      "the Map-Server knows this prefix but ignores our registration; check key, key-id and algorithm, " +
+      "and that no other router has this xtr-id";
+    if (batch.unanswered === 0 || batch.unnamed) return true;
     this.fail(batch, unknown ? refusal("prefix-not-allowed") : { state: "wrong-key", detail: ignored });
     return true;
+  }
+
+  /** Ends a round that was answered. A Map-Server leaves out the prefixes that it refuses. */
+  private conclude(batch: Batch, nowMs: number): void {
+    for (const mapping of batch.unnamed ?? []) this.setStatus(mapping, refusal("prefix-not-allowed"));
+    // Up to a tenth early, so that routers that started together drift apart.
+    const earlyMs = Number(this.env.services.randomNonce() % BigInt(INTERVAL_MS / 10));
+    this.reschedule(batch, nowMs + INTERVAL_MS - earlyMs);
   }
 
   /** Starts a new round, in which the answers to the last no longer count. */
   private reschedule(batch: Batch, dueMs: number): void {
     for (const nonce of batch.nonces.splice(0)) this.byNonce.delete(nonce);
-    Object.assign(batch, { dueMs, unanswered: 0, problem: undefined });
+    Object.assign(batch, { dueMs, unanswered: 0, unnamed: undefined, problem: undefined });
   }
 
   private register(batch: Batch, nowMs: number): void {
@@ -178,15 +201,15 @@ export class Registrar implements Role {
       true,
       { attempt, onFailure },
     );
-    if (attempt > 0 && nowMs - (this.diagnosis?.sentMs ?? -Infinity) >= FIRST_RETRY_MS)
-      this.diagnose(batch, attempt, nowMs);
+    if (attempt > 0) this.diagnose(batch, attempt);
   }
 
   /** A Map-Server is silent about a registration that it refuses, but it answers a question about the prefix. */
-  private diagnose(batch: Batch, attempt: number, nowMs: number): void {
+  private diagnose(batch: Batch, attempt: number): void {
     const { env } = this;
     const question = { eid: batch.mappings[0].eid, nonce: env.services.randomNonce() };
-    this.diagnosis = { nonce: question.nonce, batch, sentMs: nowMs };
+    this.byDiagnosis.delete(batch.diagnosis);
+    this.byDiagnosis.set((batch.diagnosis = question.nonce), batch);
     env.send(
       "map-requests-sent",
       controlPort(this.server.address),
@@ -248,13 +271,11 @@ export class Registrar implements Role {
   }
 }
 
-/** @param record What the Map-Notify says of a prefix. A Map-Server leaves out those that it refuses. */
-function statusBy(record: MappingRecord | undefined): RegistrationStatus {
-  if (record && record.locators.length > 0) return { state: "registered" };
+/** @param record What the Map-Notify says of a prefix. */
+function statusBy(record: MappingRecord): RegistrationStatus {
+  if (record.locators.length > 0) return { state: "registered" };
   const reasons = Object.keys(REFUSAL_ACTIONS) as (keyof typeof REFUSAL_ACTIONS)[];
-  return refusal(
-    reasons.find((reason) => REFUSAL_ACTIONS[reason] === record?.action) ?? "prefix-not-allowed",
-  );
+  return refusal(reasons.find((reason) => REFUSAL_ACTIONS[reason] === record.action) ?? "prefix-not-allowed");
 }
 
 function refusal(state: keyof typeof REFUSAL_ACTIONS): RegistrationStatus {

@@ -46,12 +46,14 @@ export class Itr implements ResolverClient {
   /** Asks the mapping system anew about an address, if it is cached; returns whether it is. */
   recheck(instance: number, address: Address, nowMs: number): boolean {
     const host = hostEid(instance, address);
-    const cached = this.learned.byEid.covering(host).at(0)?.eid;
-    if (!cached) return false;
-    // An address inside the entry may have become a more-specific of it.
-    const eid = cached.prefix.address.equals(address) ? cached : host;
-    this.resolver.ask({ eid, smrInvoked: true, pitr: this.options.isProxy }, nowMs, cached);
-    return true;
+    const entries = this.learned.byEid.covering(host);
+    for (const [i, { eid: cached }] of entries.entries()) {
+      // An SMR names a prefix by its first address alone. Any other may have become a more-specific.
+      const named = cached.prefix.address.equals(address);
+      const demand = { eid: named ? cached : host, smrInvoked: true, pitr: this.options.isProxy };
+      if (named || i === 0) this.resolver.ask(demand, nowMs, cached);
+    }
+    return entries.length > 0;
   }
 
   isResolved(eid: Eid): boolean {
@@ -67,11 +69,12 @@ export class Itr implements ResolverClient {
     const outdated = this.outdatedBy(question, answers);
 
     // More-specifics go in first and old entries out last, so that no packet meets a gap or a wrong match.
+    const source = { from, widest: answers[answers.length - 1].eid };
     let keep = true;
     for (const { eid, record } of answers) {
       const withdrawn = record.ttlMinutes === 0;
       if (withdrawn && (wasCached || !eidCovers(eid, question))) outdated.push(eid);
-      else keep = learned.install(eid, record, from, nowMs, withdrawn || !keep);
+      else keep = learned.install(eid, record, source, nowMs, withdrawn || !keep);
     }
     for (const eid of outdated) {
       const entry = learned.byEid.get(eid);

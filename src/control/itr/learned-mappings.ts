@@ -5,7 +5,7 @@ import type { Address } from "../../net/address.js";
 import { TablesFullError } from "../../tables/pool.js";
 import { Verdict } from "../../tables/shared.js";
 import type { Action, MappingRecord } from "../../wire/record.js";
-import { EidMap, eidText, type Eid } from "../eid.js";
+import { EidMap, eidCovers, eidText, type Eid } from "../eid.js";
 import type { Environment, Role } from "../environment.js";
 import { remoteLocatorsOf } from "../locators.js";
 
@@ -42,6 +42,12 @@ export interface CacheOptions {
   readonly onChange: () => void;
 }
 
+/** The Map-Reply that a record came in. */
+interface Source {
+  readonly from: Address;
+  readonly widest: Eid;
+}
+
 export interface Learned {
   readonly eid: Eid;
   readonly firstMs: number;
@@ -76,12 +82,18 @@ export class LearnedMappings implements Role {
   ) {}
 
   /** @param briefly For an answer that may be used but not kept. */
-  install(eid: Eid, record: MappingRecord, from: Address, nowMs: number, briefly: boolean): boolean {
+  install(
+    eid: Eid,
+    record: MappingRecord,
+    { from, widest }: Source,
+    nowMs: number,
+    briefly: boolean,
+  ): boolean {
     const { options } = this;
     const cache = options.caches.get(eid.instance);
     const known = this.byEid.get(eid);
     if (!cache || this.isUnderStatic(eid, cache)) return true;
-    briefly ||= !known && !this.makeRoom(nowMs);
+    briefly ||= !known && !this.makeRoom(widest, nowMs);
 
     const action = record.locators.length === 0 ? record.action : undefined;
     const version = options.usesVersions && !action ? record.version : 0;
@@ -161,11 +173,12 @@ export class LearnedMappings implements Role {
     return true;
   }
 
-  private makeRoom(nowMs: number): boolean {
+  /** @param spared What is inside this is about to be its exceptions. */
+  private makeRoom(spared: Eid, nowMs: number): boolean {
     for (let steps = 0; this.all.size >= this.options.limit; steps++) {
       const victim = this.probation.next();
       if (!victim || steps === MAX_EVICTION_STEPS) return false;
-      if (this.look(victim, nowMs) || this.isException(victim)) continue;
+      if (this.look(victim, nowMs) || this.isException(victim) || eidCovers(spared, victim.eid)) continue;
       this.remove(victim);
       this.env.counts["map-cache-evictions"]++;
     }

@@ -181,7 +181,7 @@ export class Resolver implements Role {
     if (query.sends === 0 || !query.resolver) return;
     query.problem ??= "no-answer";
     if (query.problem === "no-answer")
-      this.setState(query.resolver, "no-answer", `for ${eidText(query.demand.eid)}`);
+      this.setState(query.resolver, "no-answer", `for ${eidText(query.demand.eid)}, from it or from the ETR`);
   }
 
   private setState(resolver: MapResolver, state: ResolverState, detail?: string): void {

@@ -34,6 +34,8 @@ export class MapServer {
     private readonly solicitor: Solicitor,
   ) {
     this.sites = new Sites(sites, env.strict);
+    for (const names of this.sites.lookalikes())
+      env.log.warn({ sites: names }, "sites that share a prefix and a key cannot be told apart");
     this.notifier = new Notifier(env);
     this.registry = new Registry(env, solicitor, this.notifier);
     this.desk = new RegisterDesk(env, this.sites, this.registry);
@@ -67,7 +69,8 @@ export class MapServer {
 
   /**
    * Where to forward a request. Undefined if this server should answer: an ETR asked it to, none can be
-   * reached, or none knows the whole answer, as when several register the prefix or part of it has moved.
+   * reached but itself, or none knows the whole answer, as when several register the prefix or part of it
+   * has moved.
    */
   private etrFor(holding: Holding): Address | undefined {
     const claims = activeClaims(holding);
@@ -80,7 +83,7 @@ export class MapServer {
     const usable = claim.locators.filter(isUsable).sort((a, b) => Number(b.local) - Number(a.local));
     const addresses = usable
       .flatMap(({ address }) => hopsOf(address).slice(-1))
-      .filter((rloc) => this.env.sourceFor(rloc));
+      .filter((rloc) => this.env.sourceFor(rloc) && !this.env.isOwn(rloc));
     return addresses.find((rloc) => rloc.equals(claim.registrant.from.address)) ?? addresses.at(0);
   }
 

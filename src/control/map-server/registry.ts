@@ -40,6 +40,13 @@ export class Registry implements Role {
         nowMs,
       );
     this.wakeAtMs = Math.min(this.wakeAtMs, nowMs + SWEEP_MS);
+
+    // The xTR may have just started, and not know which parts of its prefix are elsewhere.
+    for (const inner of this.holdings.inside(eid)) {
+      const foreign = !sameSite(claim, activeClaims(inner)[0]);
+      if (foreign && this.displacedBy(inner).includes(claim))
+        this.notifier.notify(claim.registrant, mergedRecord(inner), nowMs);
+    }
   }
 
   advance(nowMs: number): void {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Secret } from "../../base/secret.js";
 import { TokenBuckets } from "../../base/token-buckets.js";
 import { ALGORITHMS, type AlgorithmName } from "../../wire/authentication.js";
@@ -62,6 +63,9 @@ export class Sites {
     const problem = algorithmProblem(register, this.strict);
     if (problem) return { reason: "unsupported-algorithm", detail: problem, site: claimed };
 
+    // Of sites that share a key, it is the one that may register the most of this.
+    const refused = (site: Site): number => eids.filter((eid) => this.objectionTo(site, eid)).length;
+    if (candidates.length > 1) candidates.sort((a, b) => refused(a) - refused(b));
     // A site that registers what is not its own deserves a better answer than "wrong key".
     const signer =
       this.signerAmong(candidates, register, bytes) ??
@@ -82,6 +86,18 @@ export class Sites {
         detail: "it has no IP prefix",
         site: undefined,
       }
+    );
+  }
+
+  /** The names of sites that have both a prefix and their key in common. */
+  lookalikes(): string[][] {
+    return [...this.allowances.values()].flatMap(({ eid, sites }) =>
+      sites.flatMap((site) => {
+        const twin = this.covering(eid).findLast(({ key }) =>
+          isDeepStrictEqual(key.reveal(), site.key.reveal()),
+        );
+        return twin && twin !== site ? [[twin.name, site.name]] : [];
+      }),
     );
   }
 
