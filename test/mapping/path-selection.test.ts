@@ -81,7 +81,9 @@ test("dropping a locator from a mapping moves only its own flows", () => {
 test("entries with equal locators share one group, and all of it is freed with the last", () => {
   const router = new Harness([L1, L2]);
   const cache = router.caches.get(0);
-  expect(cache.size).toBe(0);
+  // The first entry brings the trie's root, which stays.
+  router.map("10.0.0.0/16", [A]);
+  cache.delete(Prefix.from("10.0.0.0/16"));
   const empty = router.pool.bytesInUse;
   const prefixes = Array.from({ length: 200 }, (_, i) => `10.${i}.0.0/16`);
   prefixes.forEach((prefix, i) => router.map(prefix, i % 2 ? [A, B] : [B, A]));
