@@ -13,12 +13,15 @@ const LAYERS = [
   "forwarding",
   "mapping",
   "control",
+  "reachability",
+  "route-control",
   "host",
   "config",
   "router",
   "management",
   "lab",
   "bench",
+  "planning",
   "cli",
 ];
 

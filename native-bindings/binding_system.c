@@ -1,5 +1,6 @@
 // The system calls that Node lacks, one to one. Each returns its result or a negative errno.
 #include <errno.h>
+#include <linux/filter.h>
 #include <linux/sock_diag.h>
 #include <net/if.h>
 #include <netinet/in.h>
@@ -51,6 +52,15 @@ static int socket_drops(int fd) {
   return (int)(values[SK_MEMINFO_DROPS] & INT32_MAX);
 }
 
+// steerPort(fd, program): a classic BPF program, as bytes, that picks among the sockets that share a port.
+static int steer_port(struct call *call) {
+  size_t bytes;
+  void *code = array_data(call->env, call->values[1], napi_uint8_array, sizeof(struct sock_filter), &bytes);
+  if (!code) return -EINVAL;
+  struct sock_fprog program = {(unsigned short)(bytes / sizeof(struct sock_filter)), code};
+  return checked(setsockopt(call->ints[0], SOL_SOCKET, SO_ATTACH_REUSEPORT_CBPF, &program, sizeof program));
+}
+
 static int epoll_control(int epoll, int operation, int fd, int events, int tag) {
   struct epoll_event event = {.events = (uint32_t)events, .data.u32 = (uint32_t)tag};
   return checked(epoll_ctl(epoll, operation, fd, &event));
@@ -70,6 +80,7 @@ SYSTEM_CALL(call_udp_socket, 1,
             checked(socket(arg[0] == 4 ? AF_INET : AF_INET6, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)))
 SYSTEM_CALL(call_set_option, 4, checked(setsockopt(arg[0], arg[1], arg[2], &arg[3], sizeof(int))))
 SYSTEM_CALL(call_bind, 1, bind_socket(&call))
+SYSTEM_CALL(call_steer_port, 1, steer_port(&call))
 SYSTEM_CALL(call_route_mtu, 1, route_mtu(&call))
 SYSTEM_CALL(call_socket_drops, 1, socket_drops(arg[0]))
 SYSTEM_CALL(call_epoll_create, 0, checked(epoll_create1(EPOLL_CLOEXEC)))
@@ -107,6 +118,7 @@ napi_status export_system_calls(napi_env env, napi_value exports) {
       METHOD("udpSocket", call_udp_socket, NULL),
       METHOD("setOption", call_set_option, NULL),
       METHOD("bind", call_bind, NULL),
+      METHOD("steerPort", call_steer_port, NULL),
       METHOD("routeMtu", call_route_mtu, NULL),
       METHOD("socketDrops", call_socket_drops, NULL),
       METHOD("epollCreate", call_epoll_create, NULL),

@@ -3,6 +3,7 @@ import { cpus, release } from "node:os";
 import { parseArgs } from "node:util";
 import { UserError } from "../base/errors.js";
 import { printJson, table } from "../base/format.js";
+import { median } from "../base/statistics.js";
 import { requireProgram } from "../host/programs.js";
 import type { Lab } from "../lab/lab.js";
 import { mapServerLoad } from "./map-server.js";
@@ -36,11 +37,6 @@ async function measure(
     }
   }
   return samples;
-}
-
-function median(values: readonly number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
 async function main(): Promise<void> {

@@ -10,6 +10,10 @@ export function addressArgument(text: string): Address {
   return address;
 }
 
+export function addressesArgument(text: string, earlier: string[] = []): string[] {
+  return [...earlier, addressArgument(text).toString()];
+}
+
 export function prefixArgument(text: string): Prefix {
   const cidr = parseCidr(text);
   if (!cidr) throw new InvalidArgumentError("It is not an IP address or prefix.");
@@ -19,4 +23,9 @@ export function prefixArgument(text: string): Prefix {
 export function instanceArgument(text: string): number {
   if (/^(\d+|0x[\da-f]+)$/i.test(text) && Number(text) <= DataHeader.MaxInstanceId) return Number(text);
   throw new InvalidArgumentError(`It is not a number from 0 to ${DataHeader.MaxInstanceId}.`);
+}
+
+export function seedArgument(text: string): number {
+  if (/^\d{1,9}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("It is not a whole number of up to nine digits.");
 }

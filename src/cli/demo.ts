@@ -1,9 +1,12 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { UserError } from "../base/errors.js";
 import { formatBytes } from "../base/format.js";
 import { Lab } from "../lab/lab.js";
-import { loadTopology } from "../lab/topology.js";
+import { allPathsUp, FAR_HOST, multihomedSites, pathInUse, timeUntil } from "../lab/multihomed.js";
+import { defineTopology, loadTopology } from "../lab/topology.js";
 import { echo, serveTraffic, transfer } from "../lab/traffic.js";
+import { formatPaths } from "./path-text.js";
 import { formatMapCache, formatSites, formatSummary } from "./report-text.js";
 
 const TOPOLOGY = fileURLToPath(new URL("../../netns-scripts/map-server.yaml", import.meta.url));
@@ -42,8 +45,48 @@ export async function demo(): Promise<void> {
     throw new UserError("the traffic missed the tunnel");
 
   lab.down();
-  heading("The lab is removed. To explore it yourself:");
+
+  await showRouteControl();
+  heading("The labs are removed. To explore the first yourself:");
   indent(`xtr lab up ${TOPOLOGY}`);
+}
+
+async function showRouteControl(): Promise<void> {
+  heading("Now with two uplinks at each site, network: trusted and route-control: sociable");
+  const config = { network: "trusted", "route-control": "sociable" };
+  const lab = await Lab.up(defineTopology(multihomedSites({ config })));
+  const showPaths = async (): Promise<void> =>
+    indent(formatPaths(await lab.router("xtr-a").ask({ command: "paths" })));
+  const reach = (path: string): Promise<number> =>
+    timeUntil(`path ${path}`, async () => (await pathInUse(lab)) === path);
+  await Promise.all([
+    serveTraffic(lab.node("host-b")),
+    lab.link("uplink-a2").impair({ delayMs: 10 }),
+    lab.link("uplink-b2").impair({ delayMs: 15 }),
+  ]);
+  await allPathsUp(lab);
+  // For the probes to show the delays.
+  await sleep(1500);
+  await reach("a1 b1");
+  await showPaths();
+
+  heading("Silently cutting the link in use, under an echo every 5 ms");
+  const stream = echo(lab.node("host-a"), { to: FAR_HOST, count: 500, intervalMs: 5, lingerMs: 100 });
+  await sleep(1000);
+  await lab.link("uplink-b1").cut();
+  const { longestGapMs } = await stream;
+  step(
+    (await pathInUse(lab))?.endsWith("b2") === true,
+    `the longest gap was ${longestGapMs.toFixed(0)} ms\n`,
+  );
+  await showPaths();
+
+  heading("Making site A's second uplink the faster one");
+  await lab.link("uplink-a1").impair({ delayMs: 40 });
+  const tookMs = await reach("a2 b2");
+  indent(`ok  the traffic moved after ${(tookMs / 1000).toFixed(1)} s\n`);
+  await showPaths();
+  lab.down();
 }
 
 async function sendTraffic(lab: Lab): Promise<void> {

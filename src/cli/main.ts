@@ -4,10 +4,17 @@ import { UserError } from "../base/errors.js";
 import { VERSION } from "../base/version.js";
 import type { Address } from "../net/address.js";
 import type { Prefix } from "../net/prefix.js";
-import { addressArgument, instanceArgument, prefixArgument } from "./arguments.js";
+import {
+  addressArgument,
+  addressesArgument,
+  instanceArgument,
+  prefixArgument,
+  seedArgument,
+} from "./arguments.js";
 import { addLabCommands } from "./lab-commands.js";
 import type { LigOptions } from "./lig.js";
-import { show, TOPICS, type ShowOptions } from "./show.js";
+import type { PlanOptions } from "./plan.js";
+import { rank, show, TOPICS, type ShowOptions } from "./show.js";
 
 const EXIT_USAGE = 2;
 
@@ -20,7 +27,7 @@ const program = new Command("xtr")
 
 program
   .command("demo")
-  .description("build a two-site lab, send traffic across it, and remove it")
+  .description("build two sites, send traffic across, cut a link, and remove it all")
   .action(async () => (await import("./demo.js")).demo());
 
 program
@@ -49,7 +56,7 @@ program
   .command("show")
   .description("show the state of a running router")
   .addArgument(new Argument("[topic]").choices(TOPICS).default("summary"))
-  .argument("[eid]", "with map-cache: only the longest match for this address", addressArgument)
+  .argument("[eid]", "with map-cache or paths: only the longest match for this address", addressArgument)
   .option("--name <name>", "the router to ask (default: the one in this network namespace)")
   .option("--json", "print JSON")
   .action(
@@ -59,9 +66,21 @@ program
       options: ShowOptions,
       command: Command,
     ) => {
-      if (eid !== undefined && topic !== "map-cache") command.error(`error: show ${topic} takes no EID`);
+      if (eid !== undefined && topic !== "map-cache" && topic !== "paths")
+        command.error(`error: show ${topic} takes no EID`);
       await show(topic, eid?.toString(), options);
     },
+  );
+
+program
+  .command("rank")
+  .description("ask a running router to rank its paths, by the criteria of its route control")
+  .argument("<destination...>", "remote locators, or EIDs that it has mappings for", addressesArgument)
+  .option("--source <address>", "only from this locator; may be repeated", addressesArgument)
+  .option("--name <name>", "the router to ask (default: the one in this network namespace)")
+  .option("--json", "print JSON")
+  .action((destinations: string[], options: ShowOptions & { source?: string[] }) =>
+    rank(destinations, options.source ?? [], options),
   );
 
 program
@@ -87,6 +106,20 @@ program
   .action(async (file: string, options: { json?: boolean }) =>
     (await import("./decode.js")).decode(file, options),
   );
+
+const plan = program.command("plan").description("simulate offline; needs no router and no privileges");
+for (const [name, description, run] of [
+  ["route-control", "compare the policies, on sites that compete for links", "planRouteControl"],
+  ["egress", "compare the egress modes, on random pairs of sites", "planEgress"],
+] as const) {
+  plan
+    .command(name)
+    .description(description)
+    .option("--seed <number>", "the same seed gives the same result", seedArgument, 1)
+    .option("--svg <file>", "also draw the result")
+    .option("--json", "print JSON")
+    .action(async (options: PlanOptions) => (await import("./plan.js"))[run](options));
+}
 
 addLabCommands(program.command("lab").description("run a lab of network namespaces from a topology file"));
 

@@ -6,8 +6,7 @@ import type { CacheEntryReport, MapCacheReport } from "../management/reports/map
 import type { SitesReport } from "../management/reports/sites.js";
 import type { SummaryReport } from "../management/reports/summary.js";
 import type { RegisteredLocatorReport } from "../management/reports/values.js";
-
-const MAX_EIDS_SHOWN = 4;
+import { beside, few, paragraphs, titled } from "./text-layout.js";
 
 export function formatSummary(report: SummaryReport): string {
   const { name, version, roles, pid, uptimeSeconds } = report;
@@ -162,23 +161,4 @@ function locatorName({ address, via }: Pick<RegisteredLocatorReport, "address" |
 
 function explained({ state, detail }: { state: string; detail: string | null }): string {
   return detail === null ? state : `${state}: ${detail}`;
-}
-
-function few(items: readonly string[]): string {
-  const more = items.length - MAX_EIDS_SHOWN;
-  return items.slice(0, MAX_EIDS_SHOWN).join(" ") + (more > 0 ? ` and ${more} more` : "");
-}
-
-/** Rows that have `head` in front of the first, and blanks in front of the rest. */
-function beside(head: readonly Cell[], rows: readonly (readonly Cell[])[]): Cell[][] {
-  return rows.map((row, i) => [...head.map((cell) => (i === 0 ? cell : "")), ...row]);
-}
-
-/** Nothing at all if there are no rows. */
-function titled(titles: string, rows: readonly (readonly Cell[])[]): string {
-  return rows.length === 0 ? "" : table([titles.split(" "), ...rows]);
-}
-
-function paragraphs(...parts: string[]): string {
-  return parts.filter(Boolean).join("\n\n");
 }

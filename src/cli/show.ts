@@ -1,8 +1,9 @@
 import { printJson } from "../base/format.js";
 import { ask, findRouter } from "../management/control-client.js";
+import { formatPaths, formatRanks } from "./path-text.js";
 import { formatCounters, formatDatabase, formatMapCache, formatSites, formatSummary } from "./report-text.js";
 
-export const TOPICS = ["summary", "map-cache", "database", "sites", "counters"] as const;
+export const TOPICS = ["summary", "map-cache", "database", "paths", "sites", "counters"] as const;
 
 export interface ShowOptions {
   name?: string;
@@ -22,6 +23,13 @@ export async function show(
   if (topic === "summary") print(await ask(router, { command: topic }), formatSummary);
   if (topic === "map-cache") print(await ask(router, { command: topic, eid }), formatMapCache);
   if (topic === "database") print(await ask(router, { command: topic }), formatDatabase);
+  if (topic === "paths") print(await ask(router, { command: topic, eid }), formatPaths);
   if (topic === "sites") print(await ask(router, { command: topic }), formatSites);
   if (topic === "counters") print(await ask(router, { command: topic }), formatCounters);
+}
+
+export async function rank(destinations: string[], sources: string[], options: ShowOptions): Promise<void> {
+  const report = await ask(await findRouter(options.name), { command: "rank", destinations, sources });
+  if (options.json) printJson(report);
+  else console.log(formatRanks(report));
 }

@@ -1,6 +1,7 @@
 import { accessSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import type { z } from "zod";
+import { Duration } from "../base/duration.js";
 import { codeOf, UserError } from "../base/errors.js";
 import { Secret } from "../base/secret.js";
 import type { Prefix } from "../net/prefix.js";
@@ -13,8 +14,11 @@ import {
 } from "./schema.js";
 import { loadYaml, parseYaml, readText } from "./yaml-file.js";
 
+/** RFC 9301 §5.3 allows a Map-Request a second, and a public peer may hold us to it. */
+const DEFAULT_INTERVAL_MS = { public: 1000, trusted: 100 };
+
 /** A checked configuration, with every default filled in and every path absolute. */
-export type Config = ConfigFile;
+export type Config = ConfigFile & { readonly probing: { readonly interval: Duration } };
 
 /** The top level of the file is instance 0, and only that can be a proxy. */
 export type InstanceConfig = TenantConfig & Partial<Pick<Config, "proxyItr" | "proxyEtr">>;
@@ -86,6 +90,10 @@ function withDefaults(config: ConfigFile): Config {
   return {
     ...withOverlay(config),
     instances: config.instances.map(withOverlay),
+    probing: {
+      ...config.probing,
+      interval: config.probing.interval ?? new Duration(DEFAULT_INTERVAL_MS[config.network]),
+    },
     // The kernel segments a train only if it may also checksum it.
     offloads: { ...config.offloads, gso: config.offloads.gso && config.udpChecksum },
   };

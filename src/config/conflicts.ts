@@ -1,9 +1,8 @@
 /** Finds the mistakes in a configuration that no single value shows. */
 import type { Address } from "../net/address.js";
+import { missing, repeats, type Conflicts, type Path } from "./conflict.js";
+import { findRouteControlConflicts } from "./route-control-conflicts.js";
 import type { ConfigFile, Keyed, MappingConfig, TenantConfig } from "./schema.js";
-
-type Path = (string | number)[];
-type Conflicts = Generator<{ path: Path; message: string }>;
 
 const MAX_LOCATORS = 32;
 
@@ -12,6 +11,7 @@ export function* findConflicts(config: ConfigFile): Conflicts {
   yield* inInstances(config);
   yield* inMappingSystem(config);
   yield* inSites(config);
+  yield* findRouteControlConflicts(config);
 }
 
 function* inLocators({ locators }: ConfigFile): Conflicts {
@@ -143,16 +143,4 @@ function* inKey({ key, keyFile }: Keyed, path: Path): Conflicts {
 
 function reaches({ locators }: ConfigFile, { family }: Address): boolean {
   return locators.length === 0 || locators.some(({ address }) => address.family === family);
-}
-
-function missing(path: Path, what: string): { path: Path; message: string } {
-  return { path, message: `is missing; give ${what}` };
-}
-
-function* repeats(items: readonly [string, Path][]): Conflicts {
-  const seen = new Set<string>();
-  for (const [item, path] of items) {
-    if (seen.has(item)) yield { path, message: `${item} is given twice; keep one` };
-    seen.add(item);
-  }
 }

@@ -6,6 +6,7 @@ import { isRoutable } from "../net/prefix.js";
 import { ALGORITHM_NAMES } from "../wire/authentication.js";
 import { DataHeader } from "../wire/data-header.js";
 import { findConflicts } from "./conflicts.js";
+import { probing, routeControl, uplinkTerms } from "./route-control.js";
 import {
   address,
   duration,
@@ -35,6 +36,7 @@ const localLocator = section(
     interface: interfaceName.optional(),
     ...preference,
     via: list(rloc),
+    ...uplinkTerms,
   },
   "address",
 );
@@ -130,6 +132,9 @@ const file = section({
   "use-proxy-etrs": list(remoteLocator),
   "proxy-itr": section({ sources: somePrefixes }).optional(),
   "proxy-etr": section({ sources: somePrefixes }).optional(),
+  probing: probing.prefault({}),
+  gleaning: flag.default(false),
+  "route-control": routeControl.prefault({}),
   sites: list(site),
   strict: switches(["mac-length", "xtr-id-trailer", "register-nonces", "reply-rate"], false),
   "state-directory": path.optional(),

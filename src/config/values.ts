@@ -33,6 +33,35 @@ export function integer(min: number, max: number): z.ZodType<number> {
   });
 }
 
+export function decimal(min: number, max: number): z.ZodType<number> {
+  return scalar(`a number from ${min} to ${max}`, (text) => {
+    const value = /^(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(text) ? Number(text) : NaN;
+    return value >= min && value <= max ? value : undefined;
+  });
+}
+
+/** A value that goes into JSON as the text that it was read from. */
+function written<T extends object>(text: string, value: T): Readonly<T> {
+  return { ...value, toJSON: () => text };
+}
+
+export const percentage = scalar("a percentage such as 2%", (text) => {
+  const percent = Number(/^(\d+(?:\.\d+)?) ?%$/.exec(text)?.[1]);
+  return percent <= 100 ? written(`${percent}%`, { fraction: percent / 100 }) : undefined;
+});
+
+export const bitRate = scalar("a rate such as 512kbit, 100Mbit or 10Gbit", (text) => {
+  const [, amount = "0", unit = "m"] = /^(\d+(?:\.\d+)?) ?([kmg])(?:bit(?:\/s)?|bps)$/i.exec(text) ?? [];
+  const mbps = Number(amount) * 1000 ** ("kmg".indexOf(unit.toLowerCase()) - 1);
+  return mbps > 0 ? written(text, { mbps }) : undefined;
+});
+
+export const portRange = scalar("a port, or a range such as 5060-5070", (text) => {
+  const match = /^(\d+)(?: ?- ?(\d+))?$/.exec(text);
+  const [first, last] = [Number(match?.[1]), Number(match?.at(2) ?? match?.[1])];
+  return first <= last && last <= 0xffff ? written(text, { first, last }) : undefined;
+});
+
 export function oneOf<const T extends string>(...choices: T[]): z.ZodType<T> {
   return scalar(`one of ${choices.join(", ")}`, (text) => choices.find((c) => c === text.toLowerCase()));
 }

@@ -1,4 +1,3 @@
-import type { Paths } from "../mapping/paths.js";
 import { NoticeKind, type Notice } from "../tables/notices.js";
 import { DecodeError, EncodeError } from "../wire/errors.js";
 import type { MapReply } from "../wire/map-reply.js";
@@ -11,7 +10,6 @@ import { MapServer } from "./map-server/map-server.js";
 import type { Site } from "./map-server/sites.js";
 import { Replier } from "./replier.js";
 import { Solicitor } from "./solicitor.js";
-import { isGreeting, Survey } from "./survey.js";
 
 /** RFC 9301 §6.1. */
 const RECENT_PEER_MS = 60_000;
@@ -19,7 +17,6 @@ const RECENT_PEER_MS = 60_000;
 export interface Roles {
   readonly itr?: ItrOptions | undefined;
   readonly etr?: EtrOptions | undefined;
-  readonly paths?: Paths | undefined;
   readonly sites?: readonly Site[] | undefined;
 }
 
@@ -30,8 +27,7 @@ export class ControlNode implements Role {
   readonly etr: Etr | undefined;
   readonly mapServer: MapServer | undefined;
   private readonly replier: Replier;
-  private readonly survey: Survey | undefined;
-  private readonly timed: readonly Role[];
+  private readonly timed: Role[];
 
   constructor(
     services: Services,
@@ -44,9 +40,7 @@ export class ControlNode implements Role {
     const etr = (this.etr =
       roles.etr && new Etr(env, roles.etr, replier, solicitor, (nowMs) => this.recentPeers(nowMs)));
     const server = (this.mapServer = roles.sites && new MapServer(env, roles.sites, replier, solicitor));
-    this.survey = roles.paths && new Survey(env, roles.paths);
     const timed = [
-      this.survey,
       itr?.resolver,
       itr?.learned,
       ...(etr?.registrars ?? []),
@@ -55,6 +49,11 @@ export class ControlNode implements Role {
       server?.notifier,
     ];
     this.timed = [...timed.filter((role) => role !== undefined), solicitor];
+  }
+
+  /** Runs other roles' timers with its own. */
+  adopt(roles: readonly Role[]): void {
+    this.timed.push(...roles);
   }
 
   get wakeAtMs(): number {
@@ -73,7 +72,9 @@ export class ControlNode implements Role {
   notice({ kind, instance, source, destination, outerSource }: Notice, nowMs: number): void {
     if (kind === NoticeKind.Miss) this.itr?.onMiss(instance, source, destination, nowMs);
     else if (kind === NoticeKind.OtherSourceVersion) this.itr?.recheck(instance, source, nowMs);
-    else this.etr?.onMisdirected(instance, source, destination, outerSource, nowMs);
+    else if (kind === NoticeKind.Glean) this.itr?.glean(instance, source, outerSource, nowMs);
+    else if (kind === NoticeKind.Misdirected)
+      this.etr?.onMisdirected(instance, source, destination, outerSource, nowMs);
   }
 
   /** What we send repeats parts of what peers sent, and so they can make it too long. */
@@ -145,7 +146,6 @@ export class ControlNode implements Role {
     env.counts["map-requests-received"]++;
     const inquiry = this.replier.inquiry(request, datagram, port);
     if (!inquiry) return;
-    if (isGreeting(request)) this.survey?.onGreeting(datagram.from.address);
 
     // Where both roles are here, a request that a Map-Server forwarded is the ETR's, even if that was us.
     const forwarded =
@@ -157,10 +157,10 @@ export class ControlNode implements Role {
 
   private onReply(reply: MapReply, { from }: Datagram, nowMs: number): void {
     this.env.counts["map-replies-received"]++;
-    const taken = reply.probe
-      ? this.survey?.onReply(reply, nowMs)
-      : this.itr?.resolver.onReply(reply, from.address, nowMs) === true ||
-        this.etr?.registrars.some((registrar) => registrar.onReply(reply));
+    const taken =
+      !reply.probe &&
+      (this.itr?.resolver.onReply(reply, from.address, nowMs) === true ||
+        this.etr?.registrars.some((registrar) => registrar.onReply(reply)) === true);
     if (!taken) this.env.drops["reply-unknown-nonce"]++;
   }
 

@@ -2,7 +2,7 @@
 import type { Log } from "../base/log.js";
 import type { Address, Family } from "../net/address.js";
 import { LispPort } from "../wire/data-header.js";
-import { CONTROL_COUNTS, CONTROL_DROPS, zeroed, type ControlCount } from "./counters.js";
+import { CONTROL_COUNTS, CONTROL_DROPS, zeroed, type ControlCount, type ControlDrop } from "./counters.js";
 
 export interface Endpoint {
   readonly address: Address;
@@ -83,6 +83,12 @@ export class Environment {
   constructor(readonly services: Services) {
     this.log = services.log;
     this.strict = services.strict;
+  }
+
+  /** Takes in what another thread has counted. */
+  add(more: Partial<Record<ControlCount | ControlDrop, number>>): void {
+    for (const name of CONTROL_COUNTS) this.counts[name] += more[name] ?? 0;
+    for (const name of CONTROL_DROPS) this.drops[name] += more[name] ?? 0;
   }
 
   /** Undefined if no locator can reach that address. */

@@ -1,12 +1,13 @@
 import { Ecn, ipv4HeaderBytes, sumBytes } from "../net/ip.js";
-import { Count, Drop } from "../tables/counters.js";
+import { Count, Drop, LocatorCount } from "../tables/counters.js";
 import { NoticeKind } from "../tables/notices.js";
 import { Entry, lookup, Mark } from "../tables/prefix-lookup.js";
-import { Database, Instance, InstanceFlag, rootOf, Tries } from "../tables/shared.js";
+import { Database, Instance, InstanceFlag, Locator, rootOf, Tries } from "../tables/shared.js";
 import { DataFlag, DataHeader, hasVersions, isNewerVersion, readInstanceId } from "../wire/data-header.js";
 import type { Context } from "./context.js";
 import type { DeliveryQueue } from "./delivery-queue.js";
 import type { Dispatcher } from "./dispatcher.js";
+import { HeaderSignals } from "./header-signals.js";
 import { InnerPacket, Side } from "./inner-packet.js";
 import { Incoming, Packet } from "./packet-io.js";
 import type { Reporter } from "./reporter.js";
@@ -20,14 +21,17 @@ export class Decapsulator {
   private readonly incoming: Int32Array;
   private readonly view: DataView;
   private readonly packet: InnerPacket;
+  private readonly signals: HeaderSignals;
   private readonly route = new Route();
 
   constructor(
-    { index, tables, batch }: Context,
+    context: Context,
     private readonly deliveries: DeliveryQueue,
     private readonly dispatcher: Dispatcher,
     private readonly reporter: Reporter,
   ) {
+    const { index, tables, batch } = context;
+    this.signals = new HeaderSignals(context, reporter);
     this.words = tables.words;
     this.instanceById = tables.instanceById;
     this.counters = tables.counters[index];
@@ -38,12 +42,14 @@ export class Decapsulator {
   }
 
   /** Handles the first `count` incoming descriptors, each a datagram or a train of them. */
-  decapsulate(count: number): void {
+  decapsulate(locator: number, count: number): void {
     const { incoming, counters } = this;
+    const received = LocatorCount.First + this.words[locator + Locator.Index];
     for (let descriptor = 0; descriptor < count * Incoming.Words; descriptor += Incoming.Words) {
       let start = incoming[descriptor + Packet.Start];
       const end = start + incoming[descriptor + Packet.Length];
       const step = incoming[descriptor + Packet.SegmentBytes] || end - start;
+      counters[received] += end - start;
       if (start + step < end) counters[Count.ReceivedTrains]++;
       do {
         const drop = this.decapsulateOne(descriptor, start, Math.min(step, end - start));
@@ -80,10 +86,13 @@ export class Decapsulator {
     const own = this.match(instance, Tries.Database, Side.Destination);
     const version = words[own + Entry.Target];
     if (own !== 0 && version !== Database.Away) {
-      if (flags & InstanceFlag.Versions && hasVersions(view.getUint8(start))) {
+      if (flags & InstanceFlag.Trusted && hasVersions(view.getUint8(start))) {
         const drop = this.checkVersions(view.getInt32(start), version, instance, descriptor);
         if (drop !== 0) return drop;
       }
+      if (flags & InstanceFlag.Trusted) this.signals.incomingHeader(start, packet, instance, descriptor);
+      if (flags & InstanceFlag.Gleans && this.match(instance, Tries.MapCache, Side.Source) === 0)
+        this.reporter.aboutItr(NoticeKind.Glean, packet, instance, descriptor);
     } else if (this.match(instance, Tries.RtrDestinations, Side.Destination) !== 0) {
       return this.relay(instance, ttl - 1, tos);
     } else if (own !== 0 || this.match(instance, Tries.ProxyEtrSources, Side.Source) === 0) {

@@ -1,12 +1,14 @@
 import { Drop } from "../tables/counters.js";
 import { Entry, lookup, Mark } from "../tables/prefix-lookup.js";
-import { Group, Instance, InstanceFlag, rootOf, Setting, Tries, Verdict } from "../tables/shared.js";
+import { Instance, InstanceFlag, rootOf, Setting, Tries, Verdict } from "../tables/shared.js";
 import { versionsWord } from "../wire/data-header.js";
 import type { Context } from "./context.js";
 import type { DeliveryQueue } from "./delivery-queue.js";
+import { HeaderSignals } from "./header-signals.js";
 import { HoldQueue, type Releaser } from "./hold-queue.js";
 import { IcmpSender } from "./icmp-sender.js";
 import { Side, type InnerPacket } from "./inner-packet.js";
+import { PathPicker } from "./path-picker.js";
 import type { Reporter } from "./reporter.js";
 import type { Route } from "./route.js";
 import { Transmitter } from "./transmitter.js";
@@ -20,6 +22,8 @@ export class Dispatcher implements Releaser {
   private readonly icmp: IcmpSender;
   private readonly transmitter: Transmitter;
   private readonly held: HoldQueue;
+  private readonly picker: PathPicker;
+  private readonly signals: HeaderSignals;
   private generation = 0;
 
   constructor(
@@ -35,6 +39,8 @@ export class Dispatcher implements Releaser {
     this.icmp = new IcmpSender(context, deliveries);
     this.transmitter = new Transmitter(context, this.icmp);
     this.held = new HoldQueue(context);
+    this.picker = new PathPicker(context);
+    this.signals = new HeaderSignals(context, reporter);
   }
 
   /** The packet's transport must have been found, and its bytes must stay in place until `flush`. */
@@ -109,12 +115,17 @@ export class Dispatcher implements Releaser {
       this.obey(target, packet, segmentBytes, route);
       return;
     }
-    route.path = words[target + Group.Buckets + (route.flow & words[target + Group.Mask])];
+    route.path = this.picker.pick(target, packet, route.flow);
     // An entry has a version only on a trusted network.
     const version = words[entry + Entry.Marks] >> Mark.VersionShift;
     route.header = version === 0 ? 0 : versionsWord(route.sourceVersion, version);
-    if (route.path === 0) this.counters[Drop.NoPath] += packet.segments(segmentBytes);
-    else this.transmitter.send(packet, segmentBytes, route);
+    if (route.path === 0) {
+      this.counters[Drop.NoPath] += packet.segments(segmentBytes);
+      return;
+    }
+    if (words[route.instance + Instance.Flags] & InstanceFlag.Trusted)
+      route.header = this.signals.outgoing(route.header, route.path, route.relayed);
+    this.transmitter.send(packet, segmentBytes, route);
   }
 
   private obey(verdict: Verdict, packet: InnerPacket, segmentBytes: number, route: Route): void {

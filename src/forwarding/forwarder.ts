@@ -79,7 +79,7 @@ export class Forwarder {
     } else if (owner > 0) {
       this.encapsulator.encapsulate(owner, count);
     } else {
-      this.decapsulator.decapsulate(count);
+      this.decapsulator.decapsulate(-owner, count);
     }
   }
 }

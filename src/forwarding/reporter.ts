@@ -58,21 +58,30 @@ export class Reporter {
       ? this.repeats.admit(0, nowMs)
       : this.perSource.admit(packet.addressHash(Side.Source, instance), nowMs) &&
         this.allSources.admit(key, nowMs);
-    const posted = admitted && this.post(NoticeKind.Miss, packet, instance, 0);
+    const posted = admitted && this.post(NoticeKind.Miss, packet, instance, 0, 0);
     if (!posted && reported) return true;
     this.missed[slot] = posted ? key : -key;
     this.missedAtMs[slot] = nowMs;
     return posted;
   }
 
-  /** @param descriptor The incoming descriptor that the packet came in. */
-  aboutItr(kind: NoticeKind, packet: InnerPacket, instance: number, descriptor: number): void {
+  /**
+   * Returns whether it was posted.
+   * @param descriptor The incoming descriptor that the packet came in.
+   */
+  aboutItr(kind: NoticeKind, packet: InnerPacket, instance: number, descriptor: number, bits = 0): boolean {
     const { report, incoming } = this.batch;
     const itr = incoming[descriptor + Packet.Address] ^ incoming[descriptor + Packet.Address + 3];
-    const key = packet.addressHash(Side.Destination, itr ^ kind);
+    const key = packet.addressHash(
+      kind === NoticeKind.Glean ? Side.Source : Side.Destination,
+      itr ^ kind ^ (bits << 8),
+    );
     const nowMs = report[Report.NowMs];
-    if (this.perItr.admit(key, nowMs) && this.allItrs.admit(0, nowMs))
-      this.post(kind, packet, instance, descriptor);
+    return (
+      this.perItr.admit(key, nowMs) &&
+      this.allItrs.admit(0, nowMs) &&
+      this.post(kind, packet, instance, descriptor, bits)
+    );
   }
 
   /** Wakes the control thread, if there is anything for it. */
@@ -83,7 +92,13 @@ export class Reporter {
     Atomics.notify(this.tables.settings, Setting.Notices);
   }
 
-  private post(kind: NoticeKind, packet: InnerPacket, instance: number, descriptor: number): boolean {
+  private post(
+    kind: NoticeKind,
+    packet: InnerPacket,
+    instance: number,
+    descriptor: number,
+    bits: number,
+  ): boolean {
     const { ring } = this;
     const { incoming } = this.batch;
     const written = ring[Ring.Written];
@@ -91,6 +106,7 @@ export class Reporter {
     const at = slotOf(written);
     ring[at + NoticeWord.Kind] = kind;
     ring[at + NoticeWord.InstanceId] = this.tables.words[instance + Instance.Id];
+    ring[at + NoticeWord.Bits] = bits;
     ring[at + NoticeWord.Family] = packet.family;
     ring[at + NoticeWord.OuterFamily] = incoming[descriptor + Packet.Family];
     for (let i = 0; i < 8; i++) ring[at + NoticeWord.Addresses + i] = packet.addresses[i];

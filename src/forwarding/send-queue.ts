@@ -49,6 +49,7 @@ export class SendQueue {
       packet.start - DataHeader.Bytes,
       route.header,
       words[path + Path.PathId] || words[instance + Instance.Id],
+      this.settings[Setting.StatusBits],
     );
 
     const index = this.count++;

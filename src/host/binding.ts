@@ -25,6 +25,8 @@ export interface Binding extends Readonly<Record<Constant, number>> {
   udpSocket(family: Family): number;
   setOption(fd: number, level: number, name: number, value: number): number;
   bind(fd: number, endpoint: Int32Array): number;
+  /** Attaches a classic BPF program that picks among the sockets that share the port of `fd`. */
+  steerPort(fd: number, program: Uint8Array): number;
   /** The path MTU from the address and mark of socket `fd`. */
   routeMtu(fd: number, endpoint: Int32Array): number;
   socketDrops(fd: number): number;

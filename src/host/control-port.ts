@@ -7,9 +7,11 @@ import { Arena, Batch, Incoming, Outgoing, Packet } from "../forwarding/packet-i
 import { Address } from "../net/address.js";
 import { LispPort } from "../wire/data-header.js";
 import { binding, checked, createPacketIo, describeErrno, endpoint } from "./binding.js";
+import { probeFilter } from "./probe-filter.js";
 
 const RECEIVE_BUFFER_BYTES = 4 << 20;
 const BATCH_DATAGRAMS = 32;
+const MAX_DRAINED_BATCHES = 32;
 const TTL = 64;
 
 const { ENETUNREACH, EHOSTUNREACH, EPERM, EACCES, EAGAIN, EADDRNOTAVAIL } = constants.errno;
@@ -36,22 +38,28 @@ export class ControlPort {
   private failureHandlers: ((cause: string) => void)[] = [];
   private queuedEnd: number = Arena.Pieces;
 
-  /** @param onDatagrams The bytes are valid only until it returns. */
+  /**
+   * @param onDatagrams The bytes are valid only until it returns.
+   * @param forProbes Joins a port that is already open and shared, and takes its probes and their replies.
+   */
   constructor(
     readonly address: Address,
-    onDatagrams: (datagrams: Datagram[]) => void,
+    private readonly onDatagrams: (datagrams: Datagram[]) => void,
+    forProbes = false,
   ) {
     const native = binding();
     const fd = (this.fd = checked(native.udpSocket(address.family), `open a socket for ${address}`));
     if (native.setOption(fd, native.SOL_SOCKET, native.SO_RCVBUFFORCE, RECEIVE_BUFFER_BYTES) < 0) {
       native.setOption(fd, native.SOL_SOCKET, native.SO_RCVBUF, RECEIVE_BUFFER_BYTES);
     }
+    if (forProbes) this.share();
     let result = native.bind(fd, endpoint(address, LispPort.Control));
     this.wasPresent = result !== -EADDRNOTAVAIL;
     if (!this.wasPresent) {
       native.setOption(fd, native.SOL_IP, native.IP_FREEBIND, 1);
       result = native.bind(fd, endpoint(address, LispPort.Control));
     }
+    if (forProbes && result >= 0) result = native.steerPort(fd, probeFilter());
     if (result < 0) closeSync(fd);
     checked(result, `listen on UDP port ${LispPort.Control} of ${address}`);
 
@@ -60,6 +68,25 @@ export class ControlPort {
       onDatagrams([{ bytes, from, local: address }, ...this.receiveMore()]);
     });
     this.socket.on("error", () => undefined).bind({ fd });
+  }
+
+  /** Done only once it is bound, so that a second router still finds the port taken. */
+  share(): void {
+    const native = binding();
+    checked(native.setOption(this.fd, native.SOL_SOCKET, native.SO_REUSEPORT, 1), "set SO_REUSEPORT");
+  }
+
+  /** Reads what has arrived, without waiting for the event loop to say so. */
+  drain(): void {
+    for (
+      let batches = 0, read = BATCH_DATAGRAMS;
+      read === BATCH_DATAGRAMS && batches < MAX_DRAINED_BATCHES;
+      batches++
+    ) {
+      const datagrams = this.receiveMore();
+      read = datagrams.length;
+      if (read > 0) this.onDatagrams(datagrams);
+    }
   }
 
   /** Queues a datagram until `flush`. */

@@ -15,12 +15,15 @@ export const enum HostChange {
   Loss,
 }
 
-/** Reports that the host's links, addresses or routes have changed, but not how. */
+/** Reports that the host's links, addresses or routes have changed. Only of a lost carrier does it say more. */
 export class HostMonitor {
   private child: ChildProcess | undefined;
   private restart: NodeJS.Timeout | undefined;
 
-  constructor(private readonly onChange: (change: HostChange) => void) {
+  constructor(
+    private readonly onChange: (change: HostChange) => void,
+    private readonly onNoCarrier: (device: string) => void,
+  ) {
     this.start();
   }
 
@@ -41,6 +44,8 @@ export class HostMonitor {
       },
     );
     createInterface(child.stdout).on("line", (line) => {
+      const [, device, flags] = /^\[LINK\]\d+: ([^:@ ]+)\S*: <(.*?)>/.exec(line) ?? [];
+      if (device && !flags.includes("LOWER_UP")) this.onNoCarrier(device);
       const change = changeIn(line);
       if (change !== undefined) this.onChange(change);
     });

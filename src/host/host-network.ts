@@ -86,6 +86,13 @@ export class HostNetwork {
     this.uplinks = resolveUplinks(this.intent.locators, this.interfaces);
   }
 
+  /** Updates `uplinks` from one piece of news, as `readInterfaces` takes tens of milliseconds. */
+  noteCarrierLoss(name: string): void {
+    this.uplinks = this.uplinks.map((uplink) =>
+      uplink.device?.name === name && uplink.state === "up" ? { ...uplink, state: "down" } : uplink,
+    );
+  }
+
   /** Mends the routes after a change on the host. Call `readInterfaces` first. */
   async repair(change: HostChange): Promise<void> {
     if (change >= HostChange.Interface) {

@@ -11,6 +11,8 @@ import { socketName, type CommandName, type Commands, type Request, type Respons
 import { countersReport } from "./reports/counters.js";
 import { databaseReport } from "./reports/database.js";
 import { mapCacheReport } from "./reports/map-cache.js";
+import { pathsReport } from "./reports/paths.js";
+import { rankReport } from "./reports/rank.js";
 import { sitesReport } from "./reports/sites.js";
 import { summaryReport } from "./reports/summary.js";
 
@@ -27,6 +29,13 @@ const HANDLERS: Handlers = {
   counters: countersReport,
   database: databaseReport,
   sites: sitesReport,
+  paths: (router, { eid }) => pathsReport(router, eid === undefined ? undefined : Address.from(eid)),
+  rank: (router, { destinations, sources }) =>
+    rankReport(
+      router,
+      destinations.map((text) => Address.from(text)),
+      sources.map((text) => Address.from(text)),
+    ),
   "map-cache": (router, { eid }) => mapCacheReport(router, eid === undefined ? undefined : Address.from(eid)),
 };
 

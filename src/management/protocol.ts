@@ -2,6 +2,8 @@
 import type { CountersReport } from "./reports/counters.js";
 import type { DatabaseReport } from "./reports/database.js";
 import type { MapCacheReport } from "./reports/map-cache.js";
+import type { PathsReport } from "./reports/paths.js";
+import type { RankReport } from "./reports/rank.js";
 import type { SitesReport } from "./reports/sites.js";
 import type { SummaryReport } from "./reports/summary.js";
 
@@ -9,6 +11,8 @@ export interface Commands {
   summary: { parameters: object; result: SummaryReport };
   database: { parameters: object; result: DatabaseReport };
   sites: { parameters: object; result: SitesReport };
+  paths: { parameters: { eid?: string | undefined }; result: PathsReport };
+  rank: { parameters: { destinations: string[]; sources: string[] }; result: RankReport };
   counters: { parameters: object; result: CountersReport };
   "map-cache": { parameters: { eid?: string | undefined }; result: MapCacheReport };
 }

@@ -1,4 +1,6 @@
+import { sum } from "../base/statistics.js";
 import type { Address } from "../net/address.js";
+import type { PairState } from "./pairs.js";
 import type { LocalLocator, Path, Paths, PathUser } from "./paths.js";
 
 /** A locator of a mapping. */
@@ -27,16 +29,30 @@ export interface Candidate {
   readonly weight: number;
 }
 
+/** Lowest wins, before any priority. If all look dead, the best of them is still used. */
+const SICKNESS: Record<PairState, number> = { up: 0, unknown: 0, recovering: 1, suspect: 2, down: 3 };
+
+export type Weights = ReadonlyMap<Path, number>;
+
+/** Route control, as a locator set sees it. */
+export interface Steering {
+  /** Undefined where the mapping's own weights stand. */
+  weigh(set: LocatorSet, trafficClass: number): Weights | undefined;
+  forget(set: LocatorSet): void;
+}
+
 /** A set of remote locators, compiled to a group that spreads flows over the best paths to them. */
 export class LocatorSet implements PathUser {
   readonly group: number;
   readonly candidates: Candidate[] = [];
+  lastSwitch: { readonly reason: string; readonly atMs: number } | undefined;
 
   /** @param predecessor The set that this one replaces in a mapping, so that few flows need move. */
   constructor(
     readonly locators: readonly RemoteLocator[],
     locals: readonly LocalLocator[],
     private readonly paths: Paths,
+    private readonly steering?: Steering,
     predecessor?: LocatorSet,
   ) {
     const usableLocals = locals.filter(({ priority }) => priority !== UNUSABLE_PRIORITY);
@@ -57,26 +73,45 @@ export class LocatorSet implements PathUser {
       this.releasePaths();
       throw error;
     }
-    this.rebalance();
+    this.lastSwitch = predecessor?.lastSwitch;
+    this.rebalance("the mapping changed");
   }
 
-  rebalance(): void {
-    const alive = this.candidates.filter(({ path }) => path.routable);
-    const best = Math.min(...alive.map(({ rank }) => rank));
+  get mbps(): number {
+    return sum(this.candidates.map(({ path }) => path.mbps));
+  }
+
+  /**
+   * The healthiest paths of the best priority, with the weights that the mapping gives them.
+   * @param anyPriority Of the remote site's. Our own still count.
+   */
+  eligible(anyPriority = false): Weights {
+    const standing = ({ path, rank }: Candidate): number =>
+      SICKNESS[path.pair.report.state] * 65536 + (anyPriority ? rank % 256 : rank);
+    const routable = this.candidates.filter(({ path }) => path.routable);
+    const best = Math.min(...routable.map(standing));
     // Explicit paths can share their first hop.
-    const weights = new Map<number, number>();
-    for (const { path, weight } of alive.filter(({ rank }) => rank === best)) {
-      weights.set(path.record, (weights.get(path.record) ?? 0) + weight);
+    const weights = new Map<Path, number>();
+    for (const { path, weight } of routable.filter((candidate) => standing(candidate) === best)) {
+      weights.set(path, (weights.get(path) ?? 0) + weight);
     }
-    this.paths.table.setShares(
-      this.group,
-      [...weights].map(([path, weight]) => ({ path, weight })),
-    );
+    return weights;
+  }
+
+  rebalance(reason: string): void {
+    const { table, underlay } = this.paths;
+    for (let trafficClass = 0; trafficClass < table.classes; trafficClass++) {
+      const weights = this.steering?.weigh(this, trafficClass) ?? this.eligible();
+      const shares = Array.from(weights, ([{ record }, weight]) => ({ path: record, weight }));
+      if (table.setShares(this.group, shares, trafficClass))
+        this.lastSwitch = { reason, atMs: underlay.nowMs() };
+    }
   }
 
   /** No entry may point to the group any longer. */
   dispose(): void {
     this.paths.table.removeGroup(this.group);
+    this.steering?.forget(this);
     this.releasePaths();
   }
 

@@ -1,4 +1,4 @@
-import { LocatorSet, type RemoteLocator } from "./locator-set.js";
+import { LocatorSet, type RemoteLocator, type Steering } from "./locator-set.js";
 import type { LocalLocator, Paths } from "./paths.js";
 
 interface Shared {
@@ -15,6 +15,7 @@ export class LocatorSets {
   constructor(
     private readonly locals: readonly LocalLocator[],
     private readonly paths: Paths,
+    private readonly steering?: Steering,
   ) {}
 
   acquire(locators: readonly RemoteLocator[], predecessor?: LocatorSet): LocatorSet {
@@ -24,7 +25,11 @@ export class LocatorSets {
     const key = sorted.map(keyOf).join(";");
     let shared = this.byKey.get(key);
     if (!shared) {
-      shared = { key, set: new LocatorSet(sorted, this.locals, this.paths, predecessor), entries: 0 };
+      shared = {
+        key,
+        set: new LocatorSet(sorted, this.locals, this.paths, this.steering, predecessor),
+        entries: 0,
+      };
       this.byKey.set(key, shared);
       this.byGroup.set(shared.set.group, shared);
     }

@@ -6,6 +6,7 @@ import type { PrefixTrie } from "../tables/prefix-trie.js";
 import { Tries, type Verdict } from "../tables/shared.js";
 import type { LocatorSet, RemoteLocator } from "./locator-set.js";
 import type { LocatorSets } from "./locator-sets.js";
+import type { Pair } from "./pairs.js";
 
 export interface CacheEntry {
   readonly prefix: Prefix;
@@ -47,12 +48,19 @@ export class MapCache {
       throw error;
     }
     if (old) this.sets.release(old);
+    this.resample(old, prefix);
+    // The wider, the longer it is likely to stay.
+    for (const pair of pairsOf(set)) {
+      if (prefix.length < (pair.eid?.prefix.length ?? Infinity))
+        pair.eid = { instance: this.table.id, prefix };
+    }
   }
 
   delete(prefix: Prefix): void {
     const old = this.setOf(this.find(prefix));
     this.trie(prefix.family)?.delete(prefix);
     if (old) this.sets.release(old);
+    this.resample(old, prefix);
   }
 
   /** Whether a packet has matched the entry since this was last asked. */
@@ -76,6 +84,31 @@ export class MapCache {
     return trie && entry ? this.read(trie, entry) : undefined;
   }
 
+  /** Finds another EID to probe about for the pairs that have lost `prefix`: their ETR may now deny it. */
+  private resample(old: LocatorSet | undefined, prefix: Prefix): void {
+    const kept = pairsOf(this.setOf(this.find(prefix)));
+    for (const pair of pairsOf(old)) {
+      const { eid, paths } = pair;
+      if (
+        paths.size === 0 ||
+        kept.includes(pair) ||
+        eid?.instance !== this.table.id ||
+        !eid.prefix.equals(prefix)
+      )
+        continue;
+      const other = this.prefixBehind(pair);
+      pair.eid = other && { instance: this.table.id, prefix: other };
+    }
+  }
+
+  private prefixBehind(pair: Pair): Prefix | undefined {
+    for (const trie of FAMILIES.flatMap((family) => this.trie(family) ?? [])) {
+      for (const entry of trie.entries())
+        if (pairsOf(this.setOf(entry)).includes(pair)) return trie.prefixOf(entry);
+    }
+    return undefined;
+  }
+
   private trie(family: Family): PrefixTrie | undefined {
     return this.table.existingTrie(Tries.MapCache, family);
   }
@@ -92,4 +125,8 @@ export class MapCache {
   private setOf(entry: number): LocatorSet | undefined {
     return entry === 0 ? undefined : this.sets.ofGroup(this.words[entry + Entry.Target]);
   }
+}
+
+function pairsOf(set: LocatorSet | undefined): Pair[] {
+  return set?.candidates.map(({ path }) => path.pair) ?? [];
 }

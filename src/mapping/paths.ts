@@ -1,5 +1,6 @@
 import type { Address } from "../net/address.js";
 import type { PathTable } from "../tables/path-table.js";
+import { Pairs, type Pair } from "./pairs.js";
 
 /** A locator of this router. */
 export interface LocalLocator {
@@ -16,112 +17,136 @@ export interface Underlay {
   pathMtu(local: LocalLocator, remote: Address): number | undefined;
   /** Whether a train that leaves from here is sure to arrive as separate datagrams, as it is by a real card. */
   splitsTrains(local: LocalLocator): boolean;
+  nowMs(): number;
 }
 
 export interface PathUser {
-  /** Called when one of its paths has become usable or unusable. */
-  rebalance(): void;
-}
-
-/** A remote locator that has paths. */
-export interface RemotePeer {
-  readonly address: Address;
-  readonly paths: Set<Path>;
-  /** It is known to take trains. */
-  isXtr: boolean;
+  /** The traffic on its paths, other users' included. */
+  readonly mbps: number;
+  /** Called when one of its paths has become more or less fit to use. */
+  rebalance(reason: string): void;
 }
 
 /** A (local locator, remote locator, Path-ID), shared by every mapping that can take it. */
 export interface Path {
-  readonly local: LocalLocator;
-  readonly remote: Address;
+  readonly pair: Pair;
   /** 0 for plain LISP. */
   readonly pathId: number;
   readonly record: number;
   readonly users: Set<PathUser>;
   routable: boolean;
+  /** Smoothed over a second or so. */
+  mbps: number;
+  bytes: number;
 }
 
-/** The paths in use, and what the host says of each. */
+const RATE_SMOOTHING_MS = 1000;
+/** A packet in ten seconds. */
+const LEAST_MBPS = 1e-5;
+
+export function pathText({ pair, pathId }: Path): string {
+  return `${pair.local.address} > ${pair.remote}${pathId === 0 ? "" : ` path 0x${pathId.toString(16)}`}`;
+}
+
+/** The paths in use, and what the host and the probes say of each. */
 export class Paths {
-  onNewPeer: (() => void) | undefined;
+  readonly pairs = new Pairs();
   private readonly byKey = new Map<string, Path>();
-  private readonly peers = new Map<string, RemotePeer>();
+  private measuredMs = -Infinity;
 
   constructor(
     readonly table: PathTable,
-    private readonly underlay: Underlay,
+    readonly underlay: Underlay,
   ) {}
 
+  get size(): number {
+    return this.byKey.size;
+  }
+
   acquire(local: LocalLocator, remote: Address, pathId: number, user: PathUser): Path {
-    const key = keyOf({ local, remote, pathId });
-    let path = this.byKey.get(key);
+    const pair = this.pairs.obtain(local, remote);
+    let path = this.byKey.get(keyOf(pair, pathId));
     if (!path) {
-      const record = this.table.addPath(local.record, remote, pathId);
-      path = { local, remote, pathId, record, users: new Set(), routable: false };
-      (this.peer(remote) ?? this.addPeer(remote)).paths.add(path);
+      const record = this.addRecord(pair, pathId);
+      path = { pair, pathId, record, users: new Set(), routable: false, mbps: 0, bytes: 0 };
+      pair.paths.add(path);
       this.check(path);
-      this.byKey.set(key, path);
+      this.byKey.set(keyOf(pair, pathId), path);
     }
     path.users.add(user);
     return path;
   }
 
   release(path: Path, user: PathUser): void {
-    path.users.delete(user);
-    if (path.users.size > 0) return;
-    this.byKey.delete(keyOf(path));
+    const { pair, users } = path;
+    users.delete(user);
+    if (users.size > 0) return;
+    this.byKey.delete(keyOf(pair, path.pathId));
     this.table.removePath(path.record);
-    const peer = this.peer(path.remote);
-    if (peer?.paths.delete(path) && peer.paths.size === 0) this.peers.delete(path.remote.words.join());
+    pair.paths.delete(path);
+    if (pair.paths.size === 0) this.pairs.remove(pair);
   }
 
   all(): Path[] {
     return [...this.byKey.values()];
   }
 
-  peer(address: Address): RemotePeer | undefined {
-    return this.peers.get(address.words.join());
-  }
-
-  /** Those that get trains only if they are xtr. */
-  peersInDoubt(): RemotePeer[] {
-    return [...this.peers.values()].filter(({ paths }) =>
-      [...paths].some(({ local }) => !this.underlay.splitsTrains(local)),
-    );
-  }
-
-  setXtr(peer: RemotePeer, isXtr: boolean): void {
-    if (peer.isXtr === isXtr) return;
-    peer.isXtr = isXtr;
-    this.recheck([...peer.paths]);
-  }
-
   /** Asks the host about paths again, moves traffic to suit, and returns those that changed. */
   recheck(paths = this.all()): Path[] {
     const changed = paths.filter((path) => path.users.size > 0 && this.check(path));
-    for (const user of new Set(changed.flatMap((path) => [...path.users]))) user.rebalance();
+    rebalance(changed, ({ routable }) => (routable ? "has a route" : "has no route"));
     return changed;
   }
 
-  private addPeer(address: Address): RemotePeer {
-    const peer = { address, paths: new Set<Path>(), isXtr: false };
-    this.peers.set(address.words.join(), peer);
-    this.onNewPeer?.();
-    return peer;
+  /** Moves traffic to suit the pairs' new reports. */
+  reportsChanged(pairs: readonly Pair[]): void {
+    const paths = pairs.flatMap((pair) => [...pair.paths]);
+    for (const path of paths) this.setTrains(path);
+    rebalance(paths, ({ pair }) => `is ${pair.report.state}`);
+  }
+
+  measureRates(nowMs: number): void {
+    const elapsedMs = nowMs - this.measuredMs;
+    if (elapsedMs <= 0) return;
+    this.measuredMs = nowMs;
+    const weight = 1 - Math.exp(-elapsedMs / RATE_SMOOTHING_MS);
+    for (const path of this.byKey.values()) {
+      const { bytes } = this.table.trafficOf(path.record);
+      path.mbps += weight * ((8 * (bytes - path.bytes)) / (1000 * elapsedMs) - path.mbps);
+      if (path.mbps < LEAST_MBPS) path.mbps = 0;
+      path.bytes = bytes;
+    }
+  }
+
+  private addRecord(pair: Pair, pathId: number): number {
+    try {
+      return this.table.addPath(pair.local.record, pair.remote, pathId, pair.id);
+    } catch (error) {
+      if (pair.paths.size === 0) this.pairs.remove(pair);
+      throw error;
+    }
   }
 
   /** Returns whether the path's state changed. */
   private check(path: Path): boolean {
-    const { local, remote, record, routable } = path;
-    const mtu = this.underlay.pathMtu(local, remote);
+    const { pair, record, routable } = path;
+    const mtu = this.underlay.pathMtu(pair.local, pair.remote);
     if (mtu !== undefined) this.table.setMtu(record, mtu);
-    this.table.allowTrains(record, this.underlay.splitsTrains(local) || this.peer(remote)?.isXtr === true);
+    this.setTrains(path);
     path.routable = mtu !== undefined;
     return path.routable !== routable;
   }
+
+  private setTrains({ pair, record }: Path): void {
+    this.table.allowTrains(record, pair.report.isXtr || this.underlay.splitsTrains(pair.local));
+  }
 }
 
-function keyOf({ local, remote, pathId }: Pick<Path, "local" | "remote" | "pathId">): string {
-  return `${local.record} ${remote.words.join()} ${pathId}`;
+function rebalance(paths: readonly Path[], news: (path: Path) => string): void {
+  const causes = new Map(paths.flatMap((path) => Array.from(path.users, (user) => [user, path] as const)));
+  for (const [user, path] of causes) user.rebalance(`${pathText(path)} ${news(path)}`);
+}
+
+function keyOf(pair: Pair, pathId: number): string {
+  return `${pair.id} ${pathId}`;
 }

@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
+import { Alarm } from "../base/alarm.js";
 import { UserError } from "../base/errors.js";
 import { throttled, type Log } from "../base/log.js";
 import type { Undo } from "../base/undo.js";
@@ -21,8 +22,7 @@ export class ControlPlane implements Transport {
   private usable: readonly Address[] = [];
   private nonceFile: NonceFile | undefined;
   private running = false;
-  private timer: NodeJS.Timeout | undefined;
-  private timerAtMs = Infinity;
+  private readonly alarm = new Alarm(() => this.act((nowMs) => this.node.advance(nowMs)));
 
   constructor(
     private readonly config: Config,
@@ -66,7 +66,7 @@ export class ControlPlane implements Transport {
     this.nonceFile = mapServers.length + sites.length > 0 ? new NonceFile(file(), this.log) : undefined;
     this.undo.add(() => {
       this.running = false;
-      clearTimeout(this.timer);
+      this.alarm.stop();
       for (const registrar of this.node.etr?.registrars ?? []) registrar.withdraw();
       this.nonceFile?.close();
     });
@@ -79,17 +79,7 @@ export class ControlPlane implements Transport {
     if (!this.running) return;
     step(performance.now());
     for (const port of this.ports) port.flush();
-    const { wakeAtMs } = this.node;
-    if (wakeAtMs >= this.timerAtMs) return;
-    clearTimeout(this.timer);
-    this.timerAtMs = wakeAtMs;
-    this.timer = setTimeout(
-      () => {
-        this.timerAtMs = Infinity;
-        this.act((nowMs) => this.node.advance(nowMs));
-      },
-      Math.max(1, Math.ceil(wakeAtMs - performance.now())),
-    );
+    this.alarm.ringBy(this.node.wakeAtMs);
   }
 
   uplinksChanged(): void {

@@ -21,6 +21,7 @@ import {
   type SharedTables,
 } from "../tables/shared.js";
 import { ForwarderPool } from "./forwarder-pool.js";
+import { writeClasses } from "./steering.js";
 
 /** Each costs about 10 MB, and few sites have the flows to keep more busy. */
 const MAX_AUTO_FORWARDERS = 4;
@@ -65,9 +66,11 @@ export class DataPlane {
     this.reportedOffloads = this.tables.settings[Setting.Offloads] = this.wantedOffloads;
     this.tables.settings[Setting.FlowSeed] = randomInt(2 ** 30);
 
+    writeClasses(config, this.tables, this.pool);
+
     this.forwarders = new ForwarderPool(this.tables, log);
     try {
-      this.locators = config.locators.map((locator) => this.openLocator(locator));
+      this.locators = config.locators.map((locator, i) => this.openLocator(locator, i));
       this.instances = instancesOf(config).map((instance) => this.openInstance(instance));
     } finally {
       // Added last, so that the forwarders stop before their descriptors close.
@@ -101,7 +104,7 @@ export class DataPlane {
     Atomics.and(this.tables.settings, Setting.Offloads, ~offloads);
   }
 
-  private openLocator({ address, priority, weight }: LocatorConfig): OpenLocator {
+  private openLocator({ address, priority, weight }: LocatorConfig, index: number): OpenLocator {
     const { words, ownerByFd } = this.tables;
     const options = {
       forwarders: this.forwarders.size,
@@ -114,6 +117,7 @@ export class DataPlane {
 
     const record = this.pool.allocate(Locator.Words);
     words[record + Locator.FragmentingSocket] = sockets.fragmenter;
+    words[record + Locator.Index] = index;
     words.set(sockets.senders, record + Locator.Sockets);
     for (const fd of sockets.receivers) Atomics.store(ownerByFd, fd, -record);
     this.forwarders.watch(sockets.receivers);
@@ -125,11 +129,12 @@ export class DataPlane {
     this.undo.add(() => tun.close());
     this.refuse(tun.setOffloads(this.offloads));
 
-    const { mapResolvers, mapServers, network } = this.config;
+    const { mapResolvers, mapServers, network, gleaning } = this.config;
     const flags =
       (mapResolvers.length > 0 ? InstanceFlag.Resolves : 0) |
       (mapServers.length > 0 ? InstanceFlag.Solicits : 0) |
-      (network === "trusted" ? InstanceFlag.Versions : 0);
+      (network === "trusted" ? InstanceFlag.Trusted : 0) |
+      (gleaning ? InstanceFlag.Gleans : 0);
     const table = new InstanceTable(this.tables, this.pool, config.id, flags, tun.queues);
     const fill = (kind: Tries, prefixes: readonly Prefix[] = [], target = 0): void => {
       for (const prefix of prefixes) table.trie(kind, prefix.family).set(prefix, target);

@@ -14,6 +14,8 @@ const RECHECK_INTERVAL_MS = 30_000;
 const PATHS_PER_SLICE = 200;
 
 export interface HostEvents {
+  /** Called first, as peers should not wait for the host's routes to be repaired. */
+  onUplinksLost(): void;
   onUplinksChange(): void;
   /** The router can no longer work. */
   onFatal(error: Error): void;
@@ -21,11 +23,20 @@ export interface HostEvents {
 
 /** Keeps the router's routes and paths in step with the host's links, addresses and routes. */
 export class HostFollower {
-  private readonly monitor = new HostMonitor((change) => this.follow(change));
+  private readonly monitor = new HostMonitor(
+    (change) => this.follow(change),
+    (device) => {
+      this.host.noteCarrierLoss(device);
+      this.noteUplinks();
+    },
+  );
   private readonly recheck = setInterval(() => this.follow(HostChange.Route), RECHECK_INTERVAL_MS);
   private delay: NodeJS.Timeout | undefined;
   private running: Promise<void> | undefined;
   private pending: HostChange | undefined;
+  private noted: readonly Uplink[] = [];
+  /** An uplink has changed state, and the routes have not been repaired since. */
+  private unsettled = false;
   private lastTookMs = 0;
   private stopped = false;
 
@@ -35,7 +46,7 @@ export class HostFollower {
     private readonly log: Log,
     private readonly events: HostEvents,
   ) {
-    this.noteUplinks([]);
+    this.noteUplinks();
     // Catches what changed before the monitor was listening.
     this.follow(HostChange.Route);
   }
@@ -85,18 +96,15 @@ export class HostFollower {
 
   private async refresh(change: HostChange): Promise<void> {
     const { host } = this;
-    const before = host.uplinks;
     await host.readInterfaces();
     const tun = host.missingTun();
     if (tun) {
       this.events.onFatal(new UserError(`the TUN device ${tun} was deleted`));
       return;
     }
-    // Traffic leaves a lost uplink first; the routes can wait.
-    const lost = host.uplinks.filter(({ state }) => state !== "up").map(({ address }) => address);
-    if (lost.length > 0)
-      this.paths.recheck(this.paths.all().filter(({ local }) => lost.includes(local.address)));
-    const changed = this.noteUplinks(before);
+    this.noteUplinks();
+    const changed = this.unsettled;
+    this.unsettled = false;
     try {
       await host.repair(changed && change === HostChange.Route ? HostChange.Interface : change);
     } finally {
@@ -109,22 +117,31 @@ export class HostFollower {
   private async recheckPaths(): Promise<void> {
     const paths = this.paths.all();
     for (let i = 0; i < paths.length && !this.stopped && !(i > 0 && this.pending); i += PATHS_PER_SLICE) {
-      for (const { local, remote, routable } of this.paths.recheck(paths.slice(i, i + PATHS_PER_SLICE))) {
+      for (const {
+        pair: { local, remote },
+        routable,
+      } of this.paths.recheck(paths.slice(i, i + PATHS_PER_SLICE))) {
         this.log.debug({ local: local.address, remote }, routable ? "path has a route" : "path has no route");
       }
       await yieldToEvents();
     }
   }
 
-  /** Logs each uplink whose state has changed, and returns whether there is one. */
-  private noteUplinks(before: readonly Uplink[]): boolean {
-    const changed = this.host.uplinks.filter(({ state }, i) => state !== (before.at(i)?.state ?? "up"));
+  /** Logs each uplink whose state has changed. Traffic leaves a lost one now; the routes can wait. */
+  private noteUplinks(): void {
+    const changed = this.host.uplinks.filter(({ state }, i) => state !== (this.noted.at(i)?.state ?? "up"));
+    this.noted = this.host.uplinks;
+    this.unsettled ||= changed.length > 0;
+    const lost = changed.filter(({ state }) => state !== "up").map(({ address }) => address);
+    if (lost.length > 0) {
+      this.events.onUplinksLost();
+      this.paths.recheck(this.paths.all().filter(({ pair }) => lost.includes(pair.local.address)));
+    }
     for (const { address, device, state } of changed) {
       this.log[state === "up" ? "info" : "warn"](
         { locator: address, interface: device?.name },
         `locator is ${state}`,
       );
     }
-    return changed.length > 0;
   }
 }

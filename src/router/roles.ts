@@ -9,13 +9,12 @@ import type { Site } from "../control/map-server/sites.js";
 import type { Tunnel } from "./tunnel.js";
 
 /** What the control plane needs of the part that forwards. */
-export type Forwarding = Pick<Tunnel, "mapCaches" | "paths" | "isUp" | "mapCacheChanged" | "presenceChanged">;
+export type Forwarding = Pick<Tunnel, "mapCaches" | "isUp" | "mapCacheChanged" | "presenceChanged">;
 
 export function rolesOf(config: Config, forwarding: Forwarding | undefined): Roles {
   return {
     itr: forwarding && config.mapResolvers.length > 0 ? itrOf(config, forwarding) : undefined,
     etr: forwarding && etrOf(config, forwarding),
-    paths: forwarding?.paths,
     sites: config.sites.length > 0 ? sitesOf(config) : undefined,
   };
 }
@@ -45,6 +44,7 @@ function etrOf(config: Config, forwarding: Forwarding): EtrOptions {
     locators,
     (locator) => forwarding.isUp(locator),
     config.ttl.ms / 60_000,
+    config.routeControl.requesters,
   );
   return {
     database,

@@ -3,7 +3,9 @@ import type { Log } from "../base/log.js";
 import { Undo } from "../base/undo.js";
 import { instancesOf, type Config } from "../config/config.js";
 import { binding } from "../host/binding.js";
+import { NoticeKind, type Notice } from "../tables/notices.js";
 import { ControlPlane } from "./control-plane.js";
+import { PathControl } from "./path-control.js";
 import { Tunnel } from "./tunnel.js";
 
 /** A running router: a control plane and, unless it is only a Map-Server, a tunnel. */
@@ -21,12 +23,24 @@ export class Router {
       const instances = instancesOf(config);
       const tunnel = instances.length > 0 ? await Tunnel.open(config, undo, log) : undefined;
       const control = new ControlPlane(config, tunnel, undo, log);
-      await tunnel?.start(undo, { onFatal, onUplinksChange: () => control.uplinksChanged() });
+      const pathControl = tunnel && new PathControl(config, tunnel, control, log);
+      const onUplinksLost = (): void => pathControl?.uplinksChanged();
+      const onUplinksChange = (): void => {
+        pathControl?.uplinksChanged();
+        control.uplinksChanged();
+      };
+      await Promise.all([
+        tunnel?.start(undo, { onFatal, onUplinksLost, onUplinksChange }),
+        pathControl?.open(undo),
+      ]);
+      pathControl?.uplinksChanged();
       control.start();
+      const onNotice = (notice: Notice, nowMs: number): void => {
+        if (notice.kind === NoticeKind.StatusBits) pathControl?.onStatusBits(notice);
+        else control.node.notice(notice, nowMs);
+      };
       tunnel
-        ?.relayNotices((notices) =>
-          control.act((nowMs) => notices.forEach((notice) => control.node.notice(notice, nowMs))),
-        )
+        ?.relayNotices((notices) => control.act((nowMs) => notices.forEach((each) => onNotice(each, nowMs))))
         .catch(onFatal);
 
       if (
@@ -35,7 +49,7 @@ export class Router {
       ) {
         log.warn({}, "no overlay is configured, so no packet will enter the tunnel");
       }
-      return new Router(config, control, tunnel, undo, log);
+      return new Router(config, control, tunnel, pathControl, undo, log);
     } catch (error) {
       await undo.run(() => undefined);
       throw error;
@@ -46,6 +60,7 @@ export class Router {
     readonly config: Config,
     readonly control: ControlPlane,
     readonly tunnel: Tunnel | undefined,
+    readonly pathControl: PathControl | undefined,
     private readonly undo: Undo,
     private readonly log: Log,
   ) {}

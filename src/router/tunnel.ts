@@ -1,4 +1,4 @@
-import type { Log } from "../base/log.js";
+import { throttled, type Log } from "../base/log.js";
 import type { Undo } from "../base/undo.js";
 import type { Config } from "../config/config.js";
 import type { Eid } from "../control/eid.js";
@@ -17,12 +17,14 @@ import { Database as Target, Setting, Tries } from "../tables/shared.js";
 import { DataPlane } from "./data-plane.js";
 import { HostFollower, type HostEvents } from "./host-follower.js";
 import { hostIntentOf } from "./host-intent.js";
+import { steeringOf, type SteeringParts } from "./steering.js";
 
 const HOUSEKEEPING_INTERVAL_MS = 1000;
 
 /** The part of a router that carries packets: the data plane, its mappings, and the host's routing. */
 export class Tunnel {
   readonly paths: Paths;
+  readonly steering: SteeringParts;
   /** By Instance ID. */
   readonly mapCaches = new Map<number, MapCache>();
   private follower: HostFollower | undefined;
@@ -45,7 +47,7 @@ export class Tunnel {
     private readonly log: Log,
   ) {
     const { pool, tables, locators, instances } = dataPlane;
-    this.paths = new Paths(new PathTable(pool, tables.counters), {
+    this.paths = new Paths(new PathTable(pool, tables.counters, 1 + config.routeControl.classes.length), {
       pathMtu: (local, remote) =>
         this.isUp(local.address)
           ? locators.find((locator) => locator === local)?.sockets.pathMtu(remote)
@@ -53,8 +55,15 @@ export class Tunnel {
       splitsTrains: (local) =>
         !config.offloads.gso ||
         host.uplinks.some(({ address, device }) => address === local.address && device?.physical),
+      nowMs: () => performance.now(),
     });
-    const sets = new LocatorSets(locators, this.paths);
+    this.steering = steeringOf(
+      config,
+      this.paths,
+      locators,
+      throttled(log, () => performance.now()),
+    );
+    const sets = new LocatorSets(locators, this.paths, this.steering.routeControl);
     for (const { config: instance, table } of instances) {
       const mapCache = new MapCache(pool.words, table, sets);
       for (const { prefix, locators: remotes } of instance.mappings) mapCache.set(prefix, remotes);

@@ -92,6 +92,11 @@ export const DROP_NAMES = {
 } satisfies Record<Drop, string>;
 
 /** After the named counters come two for each path, from its `Path.Counters` on. */
+/** The bytes received at each of up to 32 locators. */
+export const enum LocatorCount {
+  First = 96,
+}
+
 export const enum PathCount {
   First = 128,
   Packets = 0,

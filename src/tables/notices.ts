@@ -8,6 +8,10 @@ export const enum NoticeKind {
   Misdirected,
   /** A packet came with another version of its source's mapping than we have. */
   OtherSourceVersion,
+  /** A router sent other Locator-Status-Bits than before. */
+  StatusBits,
+  /** A packet came from a source that has no mapping. */
+  Glean,
 }
 
 export const enum NoticeWord {
@@ -15,6 +19,7 @@ export const enum NoticeWord {
   InstanceId,
   Family,
   OuterFamily,
+  Bits,
   /** The inner source and then the destination, four words each. */
   Addresses,
   OuterSource = Addresses + 8,
@@ -37,6 +42,8 @@ export interface Notice {
   readonly destination: Address;
   /** The ITR's locator. Meaningless for a miss. */
   readonly outerSource: Address;
+  /** With StatusBits. */
+  readonly bits: number;
 }
 
 export function slotOf(count: number): number {
@@ -52,6 +59,7 @@ export function takeNotices(ring: Int32Array): Notice[] {
       new Address([...words.subarray(at, at + (family === 4 ? 1 : 4))]);
     notices.push({
       kind: words[NoticeWord.Kind],
+      bits: words[NoticeWord.Bits],
       instance: words[NoticeWord.InstanceId],
       source: address(NoticeWord.Addresses, words[NoticeWord.Family]),
       destination: address(NoticeWord.Addresses + 4, words[NoticeWord.Family]),

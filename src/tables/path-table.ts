@@ -1,6 +1,7 @@
 import type { Address } from "../net/address.js";
 import { assignBuckets, type Share } from "./buckets.js";
 import { PathCount, total } from "./counters.js";
+import { echoSlotOf, locatorSlotOf } from "./echo.js";
 import { TablesFullError, type Pool } from "./pool.js";
 import { Group, MAX_PATHS, Path } from "./shared.js";
 
@@ -13,11 +14,13 @@ export class PathTable {
   constructor(
     private readonly pool: Pool,
     private readonly counters: readonly Float64Array[],
+    /** Traffic classes, with class 0. */
+    readonly classes = 1,
   ) {
     this.words = pool.words;
   }
 
-  addPath(locator: number, remote: Address, pathId: number): number {
+  addPath(locator: number, remote: Address, pathId: number, pairId: number): number {
     const { words } = this;
     if (this.freeCounters.length === 0 && this.pathsCounted === MAX_PATHS) {
       throw new TablesFullError(`more than ${MAX_PATHS} paths`);
@@ -29,6 +32,8 @@ export class PathTable {
       this.freeCounters.pop() ?? PathCount.First + PathCount.Slots * this.pathsCounted++;
     words[path + Path.Family] = remote.family;
     words.set(remote.words, path + Path.Address);
+    words[path + Path.EchoSlot] = echoSlotOf(pairId);
+    words[path + Path.LocatorSlot] = locatorSlotOf(words, path + Path.Address, remote.family);
     return path;
   }
 
@@ -68,34 +73,42 @@ export class PathTable {
 
   /** @param like A group whose flows should keep their paths in the new one, as far as they can. */
   addGroup(candidates: number, like = 0): number {
-    const buckets = candidates > 1 ? Group.MaxBuckets : 1;
-    const group = this.pool.allocate(Group.Buckets + buckets);
-    this.words[group + Group.Mask] = buckets - 1;
-    if (like !== 0) this.bucketsOf(group).set(this.bucketsOf(like).subarray(0, buckets));
+    const mask = candidates > 1 ? Group.MaxBuckets - 1 : 0;
+    const group = this.pool.allocate(this.groupWords(mask));
+    this.words[group + Group.Mask] = mask;
+    for (let i = 0; like !== 0 && i < this.classes; i++)
+      this.bucketsOf(group, i).set(this.bucketsOf(like, i).subarray(0, mask + 1));
     return group;
   }
 
   removeGroup(group: number): void {
-    this.pool.retire(group, Group.Buckets + this.bucketsOf(group).length);
+    this.pool.retire(group, this.groupWords(this.words[group + Group.Mask]));
   }
 
-  setShares(group: number, shares: readonly Share[]): void {
-    const buckets = this.bucketsOf(group);
-    assignBuckets(buckets, shares).forEach((path, i) => {
+  /** Returns whether any flow that had a path has been moved. */
+  setShares(group: number, shares: readonly Share[], trafficClass = 0): boolean {
+    const buckets = this.bucketsOf(group, trafficClass);
+    const next = assignBuckets(buckets, shares);
+    const moved = next.some((path, i) => buckets[i] !== path && buckets[i] !== 0);
+    next.forEach((path, i) => {
       if (buckets[i] !== path) Atomics.store(buckets, i, path);
     });
+    return moved;
   }
 
   /** The fraction of a group's flows that take `path`. */
-  shareOf(group: number, path: number): number {
-    const buckets = this.bucketsOf(group);
+  shareOf(group: number, path: number, trafficClass = 0): number {
+    const buckets = this.bucketsOf(group, trafficClass);
     return buckets.reduce((count, owner) => count + Number(owner === path), 0) / buckets.length;
   }
 
-  private bucketsOf(group: number): Int32Array {
-    return this.words.subarray(
-      group + Group.Buckets,
-      group + Group.Buckets + this.words[group + Group.Mask] + 1,
-    );
+  private groupWords(mask: number): number {
+    return Group.Buckets + (mask === 0 ? 1 : this.classes * Group.MaxBuckets);
+  }
+
+  private bucketsOf(group: number, trafficClass: number): Int32Array {
+    const mask = this.words[group + Group.Mask];
+    const first = group + Group.Buckets + (mask === 0 ? 0 : trafficClass * Group.MaxBuckets);
+    return this.words.subarray(first, first + mask + 1);
   }
 }

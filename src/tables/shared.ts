@@ -7,7 +7,9 @@
  * that get written take memory.
  */
 import { DataHeader } from "../wire/data-header.js";
+import { Classes } from "./classes.js";
 import { PathCount } from "./counters.js";
+import { Echo } from "./echo.js";
 import { createEpochWords } from "./epochs.js";
 import { Ring } from "./notices.js";
 
@@ -24,6 +26,10 @@ export interface SharedTables {
   readonly counters: readonly Float64Array[];
   /** One ring for each forwarder; see notices.ts. */
   readonly notices: readonly Int32Array[];
+  /** See echo.ts. */
+  readonly echo: Int32Array;
+  /** See classes.ts. */
+  readonly classes: Uint8Array;
 }
 
 export const enum Setting {
@@ -35,6 +41,15 @@ export const enum Setting {
   Generation,
   /** Counts forwarders' calls for attention; the control thread waits on it. */
   Notices,
+  /** Our Locator-Status-Bits; 0 if none are to be sent. */
+  StatusBits,
+  /** A bit for each class, from class 0, whose packets take turns among its paths. */
+  StripedClasses,
+  /** A bit for each class, from class 1, that any source may be in. */
+  AnySourceClasses,
+  /** The roots of tries whose targets are such bits; 0 if there are no classes. */
+  ClassSources4,
+  ClassSources6,
   Words = 16,
 }
 
@@ -65,8 +80,10 @@ export const enum InstanceFlag {
   Resolves = 1,
   /** The control thread wants to hear of packets sent here by mistake. */
   Solicits = 2,
-  /** Map-versions are sent and checked. */
-  Versions = 4,
+  /** Map-versions, echo-nonces and Locator-Status-Bits are sent and believed. */
+  Trusted = 4,
+  /** The control thread wants to hear of sources that have no mapping. */
+  Gleans = 8,
 }
 
 export const enum Database {
@@ -90,7 +107,7 @@ export function rootOf(words: Int32Array, instance: number, tries: Tries, family
 
 /** The paths of one locator set, shared by all the entries that have that set. */
 export const enum Group {
-  /** The number of buckets, less one. */
+  /** The number of buckets, less one. If there are several, each traffic class has so many. */
   Mask,
   /** Each holds a path, or 0 when none is usable. The flow hash picks one. */
   Buckets,
@@ -106,6 +123,9 @@ export const enum Path {
   /** Non-zero if it may not carry trains. */
   Singly,
   Counters,
+  /** Its places in SharedTables.echo: that of its pair, and that of its remote locator. */
+  EchoSlot,
+  LocatorSlot,
   Family,
   /** The remote locator. */
   Address,
@@ -119,7 +139,9 @@ export const enum Locator {
   /** One for each source port. The flow hash picks one. */
   Sockets,
   SourcePorts = 64,
-  Words = Sockets + SourcePorts,
+  /** Its place in the configuration. */
+  Index = Sockets + SourcePorts,
+  Words,
 }
 
 export const MAX_PATHS = 1 << 21;
@@ -135,6 +157,8 @@ export function createSharedTables(forwarders: number, poolWords = POOL_WORDS): 
     settings: int32s(Setting.Words),
     instanceById: int32s(DataHeader.MaxInstanceId + 1),
     ownerByFd: int32s(MAX_FDS),
+    echo: int32s(Echo.Words),
+    classes: new Uint8Array(new SharedArrayBuffer(Classes.Bytes)),
     notices: Array.from({ length: forwarders }, () => int32s(Ring.Words)),
     counters: Array.from({ length: forwarders }, () => new Float64Array(new SharedArrayBuffer(counterBytes))),
   };

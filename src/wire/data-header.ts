@@ -31,10 +31,16 @@ export function overheadBytes(outerFamily: number): number {
   return (outerFamily === 4 ? Ipv4.HeaderBytes : Ipv6.HeaderBytes) + Udp.HeaderBytes + DataHeader.Bytes;
 }
 
-/** @param firstWord 0, or from `versionsWord`. Instance 0 goes without the I bit. */
-export function writeDataHeader(view: DataView, at: number, firstWord: number, instanceId: number): void {
+/** Instance 0 goes without the I bit, and `statusBits` only with the L bit in `firstWord`. */
+export function writeDataHeader(
+  view: DataView,
+  at: number,
+  firstWord: number,
+  instanceId: number,
+  statusBits: number,
+): void {
   view.setInt32(at, instanceId === 0 ? firstWord : firstWord | (DataFlag.InstanceId << 24));
-  view.setInt32(at + 4, instanceId << 8);
+  view.setInt32(at + 4, (instanceId << 8) | (firstWord & (DataFlag.StatusBits << 24) ? statusBits : 0));
 }
 
 export function versionsWord(source: number, destination: number): number {

@@ -69,7 +69,7 @@ test("explicit paths that share a first hop add their weights", () => {
   const [{ set }] = router.caches.get(0).list();
   const shares = new Map(
     set.candidates.map(({ path }) => [
-      String(path.remote),
+      String(path.pair.remote),
       router.paths.table.shareOf(set.group, path.record),
     ]),
   );
@@ -124,7 +124,7 @@ test("a packet for a host that has moved away is dropped, and its ITR reported o
 });
 
 describe("map-versions", () => {
-  function versioned(flags = InstanceFlag.Versions, own = 10) {
+  function versioned(flags = InstanceFlag.Trusted, own = 10) {
     const router = siteA(flags).fill(Tries.Database, ["10.1.0.0/24"], own);
     router.caches.get(0).set(Prefix.from("10.2.0.0/24"), [locator(B)], 20);
     return router;
@@ -158,7 +158,7 @@ describe("map-versions", () => {
     const delivered = (router: Harness, flags?: number) =>
       router.fromUnderlay([withVersions(1, 99, flags)]).length;
     expect([
-      delivered(versioned(InstanceFlag.Versions, 0)),
+      delivered(versioned(InstanceFlag.Trusted, 0)),
       delivered(versioned(), 0x90),
       delivered(versioned(0)),
     ]).toEqual([0, 1, 1]);

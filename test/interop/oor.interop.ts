@@ -143,6 +143,21 @@ describe("probes", () => {
     expect(logs["xtr-a"]()).not.toContain("state changed to DOWN");
   });
 
+  test.each([
+    [4, 0, undefined],
+    [6, 4711, undefined],
+    [4, 0, "oor"],
+  ] as const)(
+    "from xtr over IPv%i in instance %i are answered by it (RTR: %s)",
+    async (outer, instance, rtr) => {
+      const { lab } = await build({ a: "xtr", ms: "xtr", b: "oor", rtr, outer, instance });
+      await expectTraffic(lab);
+      const paths = async () =>
+        (await lab.router("xtr-a").ask({ command: "paths" })).destinations.flatMap((each) => each.paths);
+      await eventually(paths).toMatchObject([{ state: "up", rttMs: expect.any(Number) }]);
+    },
+  );
+
   // It probes an RTR once for each entry: the answer stops its timer, and silence would mark the path down.
   test("are answered by an RTR", async () => {
     const { lab, logs } = await build({ a: "oor", ms: "xtr", b: "xtr", rtr: "xtr", outer: 4, instance: 0 });

@@ -17,6 +17,7 @@ import { MapCache } from "../../src/mapping/map-cache.js";
 import { Paths } from "../../src/mapping/paths.js";
 import { Address } from "../../src/net/address.js";
 import { Prefix } from "../../src/net/prefix.js";
+import { steeringOf, writeClasses } from "../../src/router/steering.js";
 import { COUNT_NAMES, DROP_NAMES, totalsByName } from "../../src/tables/counters.js";
 import { InstanceTable } from "../../src/tables/instance-table.js";
 import { takeNotices } from "../../src/tables/notices.js";
@@ -56,6 +57,8 @@ type LocatorSpec =
       reachable?: boolean;
     };
 
+export const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
+
 const SOCKET = 5;
 /** 198.51.100.10, the outer source of every datagram. */
 const ITR = 0xc633640a;
@@ -81,16 +84,11 @@ export class Harness {
   readonly pool = new Pool(this.tables.words, this.tables.epochs);
   /** Whether the uplinks are network cards. */
   physical = true;
-  readonly paths = new Paths(new PathTable(this.pool, this.tables.counters), {
-    pathMtu: (local, remote) =>
-      [`${local.address} ${remote}`, `${local.address}`, `${remote}`].some((key) => this.unroutable.has(key))
-        ? undefined
-        : this.mtu,
-    splitsTrains: () => this.physical,
-  });
+  readonly paths: Paths;
+  readonly steering;
   readonly caches = new Map<number, MapCache>();
   readonly instances = new Map<number, InstanceTable>();
-  private readonly locals;
+  readonly locals;
   private readonly sets;
   private readonly batch = new Batch();
   private readonly native = createPacketIo(this.batch);
@@ -102,15 +100,33 @@ export class Harness {
     locals: LocatorSpec[] = ["192.0.2.10", "2001:db8:1::10"],
     private readonly flags = 0,
     eids = ["10.1.0.0/24", "2001:db8:a::/64"],
+    /** For route control. */
+    control?: { config; random: () => number },
   ) {
+    this.paths = new Paths(
+      new PathTable(this.pool, this.tables.counters, 1 + (control?.config.routeControl.classes.length ?? 0)),
+      {
+        pathMtu: (local, remote) =>
+          [`${local.address} ${remote}`, `${local.address}`, `${remote}`].some((key) =>
+            this.unroutable.has(key),
+          )
+            ? undefined
+            : this.mtu,
+        splitsTrains: () => this.physical,
+        nowMs: () => this.nowMs,
+      },
+    );
     this.locals = locals.map((spec, i) => {
       const record = this.pool.allocate(Locator.Words);
       for (let word = 0; word < Locator.Words; word++)
         this.tables.words[record + word] = 1000 * (i + 1) + word;
+      this.tables.words[record + Locator.Index] = i;
       return { ...locator(spec), record };
     });
     this.tables.ownerByFd[SOCKET] = -this.locals[0].record;
-    this.sets = new LocatorSets(this.locals, this.paths);
+    this.steering = control && steeringOf(control.config, this.paths, this.locals, SILENT, control.random);
+    if (control) writeClasses(control.config, this.tables, this.pool);
+    this.sets = new LocatorSets(this.locals, this.paths, this.steering?.routeControl);
     this.addInstance(0, eids);
     this.forwarder = new Forwarder({ index: 0, tables: this.tables, batch: this.batch, io: this.io() }, 0);
   }

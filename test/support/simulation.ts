@@ -175,7 +175,6 @@ export class SimulatedRouter {
         config,
         this.data && {
           mapCaches: this.data.caches,
-          paths: this.data.paths,
           isUp,
           mapCacheChanged: () => (this.changed = true),
           presenceChanged: () => undefined,

@@ -1,5 +1,6 @@
 import type { RemoteLocator } from "../../mapping/locator-set.js";
 import type { Address } from "../../net/address.js";
+import type { Prefix } from "../../net/prefix.js";
 import type { MappingRecord } from "../../wire/record.js";
 import { EidMap, eidCovers, wirePrefix, type Eid } from "../eid.js";
 import { ownLocatorRecord, sortLocators } from "../locators.js";
@@ -17,6 +18,12 @@ export interface Absence {
   readonly untilMs: number;
 }
 
+/** Other priorities and weights, for the ITRs whose locators are in `rlocs`. */
+export interface RequesterRule {
+  readonly rlocs: readonly Prefix[];
+  readonly locators: readonly RemoteLocator[];
+}
+
 /** The ETR's own mappings (RFC 9300 §3, "EID-to-RLOC Database"). */
 export class Database {
   readonly mappings = new EidMap<OwnMapping>();
@@ -24,9 +31,10 @@ export class Database {
 
   constructor(
     mappings: readonly OwnMapping[],
-    readonly locators: readonly RemoteLocator[],
+    public locators: readonly RemoteLocator[],
     private readonly isUp: (locator: Address) => boolean,
     private readonly ttlMinutes: number,
+    private readonly rules: readonly RequesterRule[] = [],
   ) {
     for (const mapping of mappings) this.mappings.set(mapping.eid, mapping);
   }
@@ -39,10 +47,17 @@ export class Database {
   }
 
   /** A prefix that has moved away keeps its record, with no usable locator: it stands by for a return. */
-  recordOf({ eid, version }: OwnMapping): MappingRecord {
+  recordOf({ eid, version }: OwnMapping, requester?: Address): MappingRecord {
+    const rule = requester && this.rules.find(({ rlocs }) => rlocs.some((rloc) => rloc.contains(requester)));
+    const preferred = (own: RemoteLocator): RemoteLocator => ({
+      ...own,
+      ...rule?.locators.find(({ address }) => address.equals(own.address)),
+    });
     const here = !this.away.get(eid);
     const locators = sortLocators(
-      this.locators.map((locator) => ownLocatorRecord(locator, here && this.isUp(locator.address))),
+      this.locators.map((locator) =>
+        ownLocatorRecord(preferred(locator), here && this.isUp(locator.address)),
+      ),
     );
     return {
       ...wirePrefix(eid),

@@ -6,11 +6,10 @@ import type { XtrIdentity } from "../../wire/registration.js";
 import { eidOf, hostEid, type Eid } from "../eid.js";
 import type { Datagram, Environment } from "../environment.js";
 import { isOurKind } from "../identity.js";
-import { hopsOf, ownLocatorRecord } from "../locators.js";
+import { hopsOf, ownLocatorRecord, XTR_MARK } from "../locators.js";
 import { bestMatch, type Inquiry, type Replier } from "../replier.js";
 import { authenticate, encodeSigned } from "../signing.js";
 import type { Solicitor } from "../solicitor.js";
-import { isGreeting, XTR_MARK } from "../survey.js";
 import type { Database, OwnMapping } from "./database.js";
 import { Departures } from "./departures.js";
 import { Registrar, type MapServerOptions } from "./registrar.js";
@@ -71,14 +70,13 @@ export class Etr {
     const { database, replier } = this;
     const { request, replyTo, datagram } = inquiry;
     const answers = request.records.flatMap((asked): MappingRecord[][] => {
-      if (isGreeting(request)) return [[relayRecord(asked, datagram.local)]];
       const question = eidOf(asked);
       const best = this.ownMatch(question);
       if (!question || !best)
         return request.probe && this.options.relays ? [[relayRecord(asked, datagram.local)]] : [];
       if (request.probe) return [[markProbed(database.recordOf(best), datagram.local)]];
       const records = replier.recordsFor(database.mappings, best, question, replyTo.address, (own) =>
-        database.recordOf(own),
+        database.recordOf(own, replyTo.address),
       );
       this.solicitor.remember(inquiry, eidOf(records[0]) ?? best.eid, records[0].ttlMinutes, nowMs);
       return [records];
@@ -108,7 +106,7 @@ export class Etr {
     this.solicitor.solicit(itr, hostEid(instance, destination), hostEid(instance, source), nowMs, 1);
   }
 
-  /** A locator has gone down or come up. */
+  /** A locator has gone down, come up, or has a new priority or weight. */
   onLocatorsChange(nowMs: number): void {
     for (const registrar of this.registrars) registrar.changed();
     this.announce(
@@ -141,7 +139,9 @@ function markProbed(record: MappingRecord, local: Address): MappingRecord {
   const probed = record.locators.find(({ address }) => hopsOf(address).at(-1)?.equals(local));
   return {
     ...record,
-    locators: record.locators.map((locator) => ({ ...locator, probed: locator === probed })),
+    locators: record.locators.map((locator) =>
+      locator === probed ? { ...locator, probed: true, multicastWeight: XTR_MARK } : locator,
+    ),
   };
 }
 

@@ -37,6 +37,14 @@ export class Itr implements ResolverClient {
     if (!this.isResolved(eid)) this.resolver.ask({ eid, sourceEid, pitr: this.options.isProxy }, nowMs);
   }
 
+  /** Believes a data packet about where its source is, until the mapping system has answered (RFC 9300 §9). */
+  glean(instance: number, source: Address, rloc: Address, nowMs: number): void {
+    const eid = hostEid(instance, source);
+    if (this.learned.byEid.covering(eid).length > 0) return;
+    this.learned.glean(eid, rloc, nowMs);
+    this.resolver.ask({ eid }, nowMs);
+  }
+
   /** Peers name what changed in the source EID; some put it in the record instead. */
   onSmr({ sourceEid, records }: MapRequest, nowMs: number): void {
     const named = [{ eid: sourceEid }, ...records].flatMap((field) => eidOf(field) ?? []);

@@ -5,9 +5,9 @@ import type { Address } from "../../net/address.js";
 import { TablesFullError } from "../../tables/pool.js";
 import { Verdict } from "../../tables/shared.js";
 import type { Action, MappingRecord } from "../../wire/record.js";
-import { EidMap, eidCovers, eidText, type Eid } from "../eid.js";
+import { EidMap, eidCovers, eidText, wirePrefix, type Eid } from "../eid.js";
 import type { Environment, Role } from "../environment.js";
-import { remoteLocatorsOf } from "../locators.js";
+import { ownLocatorRecord, remoteLocatorsOf } from "../locators.js";
 
 const SWEEP_MS = 1000;
 const SWEEPS_PER_PASS = 5;
@@ -18,6 +18,7 @@ const REFRESH_LEAD_MS = 20_000;
 const MAX_TTL_MINUTES = 7 * 24 * 60;
 /** The life of an entry that may not be cached: long enough for the held packets to leave. */
 const BRIEF_MS = 100;
+const GLEANED_MS = 3000;
 const MAX_EVICTION_STEPS = 256;
 
 const VERDICTS: Record<Action, Verdict> = {
@@ -55,6 +56,8 @@ export interface Learned {
   action: Action | undefined;
   version: number;
   from: Address;
+  /** It came from a data packet, and is not verified yet. */
+  gleaned: boolean;
   expiresMs: number;
   usedMs: number;
   /** How many looks have found it used, since it was last idle. */
@@ -114,6 +117,7 @@ export class LearnedMappings implements Role {
       action,
       version,
       from,
+      gleaned: false,
       expiresMs,
     });
     this.byEid.set(eid, learned);
@@ -127,6 +131,21 @@ export class LearnedMappings implements Role {
     this.wakeAtMs = Math.min(this.wakeAtMs, this.sweepAtMs, expiresMs);
     options.onChange();
     return !briefly;
+  }
+
+  glean(eid: Eid, rloc: Address, nowMs: number): void {
+    const locators = [ownLocatorRecord({ address: rloc, priority: 1, weight: 100 }, true)];
+    const record = {
+      ...wirePrefix(eid),
+      ttlMinutes: 0,
+      action: "no-action",
+      authoritative: false,
+      version: 0,
+      locators,
+    } as const;
+    this.install(eid, record, { from: rloc, widest: eid }, nowMs, true);
+    const learned = this.byEid.get(eid);
+    if (learned) Object.assign(learned, { gleaned: true, expiresMs: nowMs + GLEANED_MS });
   }
 
   remove(learned: Learned): void {

@@ -1,10 +1,12 @@
+import { sum } from "../../base/statistics.js";
 import type { Query } from "../../control/itr/resolver.js";
-import type { LocatorSet } from "../../mapping/locator-set.js";
+import type { LocatorSet, RemoteLocator } from "../../mapping/locator-set.js";
+import type { Path } from "../../mapping/paths.js";
 import type { Address } from "../../net/address.js";
 import type { Router } from "../../router/router.js";
 import type { PathTable } from "../../tables/path-table.js";
 import type { Action } from "../../wire/record.js";
-import { eidReport, secondsSince, secondsUntil, sum, type EidReport } from "./values.js";
+import { eidReport, secondsSince, secondsUntil, type EidReport } from "./values.js";
 
 const MAX_UNRESOLVED = 100;
 
@@ -14,8 +16,11 @@ export interface LocatorReport {
   pathId: number | null;
   priority: number;
   weight: number;
-  /** "down" if its own site says so; "unused" if it has priority 255, or we have no locator of its family. */
-  state: "up" | "no-route" | "down" | "unused";
+  /**
+   * "down" if its own site says so; "no-answer" if our probes do; "unused" if it has priority 255, or we have
+   * no locator of its family.
+   */
+  state: "up" | "no-answer" | "no-route" | "down" | "unused";
   /** The fraction of the entry's flows that it carries. */
   share: number;
   /** The smallest path MTU among its paths, outer headers included. */
@@ -28,7 +33,7 @@ export interface LocatorReport {
 }
 
 export interface CacheEntryReport extends EidReport {
-  origin: "static" | "map-reply";
+  origin: "static" | "map-reply" | "gleaned";
   /** Null unless the entry is negative. Its locators are then the proxy ETRs, if any. */
   action: Action | null;
   /** The rest are null for a static entry. */
@@ -58,7 +63,7 @@ export function mapCacheReport({ tunnel, control }: Router, eid?: Address): MapC
       const learned = itr?.learned.byEid.get({ instance, prefix });
       return {
         ...eidReport({ instance, prefix }),
-        origin: learned ? "map-reply" : "static",
+        origin: learned ? (learned.gleaned ? "gleaned" : "map-reply") : "static",
         action: learned?.action ?? null,
         from: learned?.from.toString() ?? null,
         uptimeSeconds: learned ? secondsSince(learned.firstMs) : null,
@@ -91,14 +96,7 @@ function locatorReports(table: PathTable, set: LocatorSet): LocatorReport[] {
       pathId: locator.pathId ?? null,
       priority: locator.priority,
       weight: locator.weight,
-      state:
-        locator.reachable === false
-          ? "down"
-          : paths.length === 0
-            ? "unused"
-            : mtus.length === 0
-              ? "no-route"
-              : "up",
+      state: stateOf(locator, paths),
       share: sum(paths.map(({ record }) => table.shareOf(set.group, record))),
       mtu: mtus.length === 0 ? null : Math.min(...mtus),
       trains: paths.some(({ record }) => table.takesTrains(record)),
@@ -106,4 +104,12 @@ function locatorReports(table: PathTable, set: LocatorSet): LocatorReport[] {
       bytes: sum(traffic.map(({ bytes }) => bytes)),
     };
   });
+}
+
+function stateOf({ reachable = true }: RemoteLocator, paths: readonly Path[]): LocatorReport["state"] {
+  const routable = paths.filter((path) => path.routable);
+  if (!reachable) return "down";
+  if (paths.length === 0) return "unused";
+  if (routable.length === 0) return "no-route";
+  return routable.every(({ pair }) => pair.report.state === "down") ? "no-answer" : "up";
 }

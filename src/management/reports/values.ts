@@ -44,7 +44,3 @@ export function secondsUntil(ms: number): number {
 export function secondsSince(ms: number): number {
   return Math.floor((performance.now() - ms) / 1000);
 }
-
-export function sum(values: readonly number[]): number {
-  return values.reduce((total, value) => total + value, 0);
-}

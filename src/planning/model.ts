@@ -1,0 +1,48 @@
+/** What the simulations share: seeded chance, and paths that lead nowhere but that a Controller can judge. */
+import { classesOf, routeControl } from "../config/route-control.js";
+import type { Metrics } from "../mapping/pairs.js";
+import type { LocalLocator, Path } from "../mapping/paths.js";
+import { Address } from "../net/address.js";
+import type { ControlSettings } from "../route-control/controller.js";
+
+/** A Weyl sequence through MurmurHash3's finaliser. From 0 up to 1. */
+export function seededRandom(seed: number): () => number {
+  let state = Math.imul(seed, 0x2545f491);
+  return () => {
+    let bits = (state = (state + 0x9e3779b9) | 0);
+    bits = Math.imul(bits ^ (bits >>> 16), 0x85ebca6b);
+    bits = Math.imul(bits ^ (bits >>> 13), 0xc2b2ae35);
+    return ((bits ^ (bits >>> 16)) >>> 0) / 2 ** 32;
+  };
+}
+
+export function times<T>(count: number, make: (index: number) => T): T[] {
+  return Array.from({ length: count }, (_, i) => make(i));
+}
+
+export function modelLocator(index: number): LocalLocator {
+  return { address: new Address([index]), priority: 1, weight: 100, record: index };
+}
+
+/** @param id Unique among the paths of one Controller. */
+export function modelPath(id: number, local: LocalLocator, remote: number): Path {
+  const report = { state: "up", metrics: undefined, isXtr: true, peerCostMs: 0 } as const;
+  const pair = { id, local, remote: new Address([remote]), paths: new Set<Path>(), eid: undefined, report };
+  return { pair, pathId: 0, record: id, users: new Set(), routable: true, mbps: 0, bytes: 0 };
+}
+
+export function setMetrics({ pair }: Path, metrics: Metrics): void {
+  pair.report = { ...pair.report, metrics };
+}
+
+/** A router's own defaults, but for `changes`. */
+export function modelSettings(
+  changes: Partial<ControlSettings> & Pick<ControlSettings, "policy" | "random">,
+): ControlSettings {
+  return {
+    ...classesOf(routeControl.parse({}))[0],
+    windowMs: 1000,
+    countsPeerCost: changes.egress === "global-optimum",
+    ...changes,
+  };
+}

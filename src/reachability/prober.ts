@@ -1,0 +1,314 @@
+import { DeadlineQueue } from "../base/deadline-queue.js";
+import { TokenBuckets } from "../base/token-buckets.js";
+import { zeroed } from "../control/counters.js";
+import { controlPort, type Datagram, type Endpoint, type Role } from "../control/environment.js";
+import { Address } from "../net/address.js";
+import { Echo, echoSlotOf } from "../tables/echo.js";
+import { DecodeError } from "../wire/errors.js";
+import type { MapReply } from "../wire/map-reply.js";
+import type { MapRequest } from "../wire/map-request.js";
+import { decodeMessage } from "../wire/message.js";
+import { PairMonitor } from "./pair-monitor.js";
+import {
+  encodeGreetingReply,
+  encodeProbe,
+  isGreeting,
+  lostLocatorsIn,
+  readProbeReply,
+} from "./probe-messages.js";
+import type { Command, Event, PairOrder, ProbeCounts, ProberSettings } from "./protocol.js";
+
+const REPORT_MS = 250;
+/** A nonce's low bits name its pair, so that no table of nonces is needed. The rest cannot be guessed. */
+const ID_BITS = 24;
+const COUNT_NAMES = [
+  "probes-sent",
+  "probes-answered",
+  "reply-unknown-nonce",
+  "reply-rate-limited",
+  "control-malformed",
+] as const;
+
+export interface ProberPort {
+  send(bytes: Uint8Array, local: number, to: Endpoint): void;
+  post(event: Event): void;
+  randomNonce(): bigint;
+  random(): number;
+}
+
+interface Watched {
+  order: PairOrder;
+  readonly remote: Address;
+  readonly monitor: PairMonitor;
+  /** What the peer has answered. Until it has, the two take turns. */
+  style: "eid" | "greeting" | undefined;
+  probes: number;
+  isXtr: boolean;
+  costMs: number | undefined;
+  reported: string;
+  nudgedMs: number;
+}
+
+/** The reachability sidecar's logic: probes every pair, answers other routers' greetings, and reports. */
+export class Prober implements Role {
+  private readonly locals: readonly Address[];
+  private up: readonly boolean[];
+  private readonly pairs = new Map<number, Watched>();
+  private readonly byRemote = new Map<string, Set<Watched>>();
+  private readonly queue = new DeadlineQueue<Watched>();
+  private readonly budget: TokenBuckets;
+  private readonly replies = new TokenBuckets(5000, 5000);
+  private readonly unreported = new Set<Watched>();
+  private readonly announced = new Set<bigint>();
+  private counts: ProbeCounts = zeroed(COUNT_NAMES);
+  private reportAtMs = Infinity;
+  private nowMs = 0;
+
+  constructor(
+    private readonly settings: ProberSettings,
+    private readonly port: ProberPort,
+  ) {
+    this.locals = settings.locators.map(({ address }) => Address.from(address));
+    this.up = this.locals.map(() => true);
+    this.budget = new TokenBuckets(settings.budget, settings.budget);
+  }
+
+  get wakeAtMs(): number {
+    return Math.min(this.queue.nextMs, this.reportAtMs);
+  }
+
+  command(command: Command, nowMs: number): void {
+    this.nowMs = nowMs;
+    if (command.type === "watch") {
+      for (const order of command.pairs) this.watch(order);
+    } else if (command.type === "uplinks") {
+      this.followUplinks(command.up);
+    } else {
+      for (const pair of command.ids.flatMap((id) => this.pairs.get(id) ?? [])) {
+        if (command.type === "forget") this.forget(pair);
+        else this.step(pair, () => pair.monitor.hint(nowMs));
+      }
+    }
+    this.advance(nowMs);
+  }
+
+  receive(datagram: Datagram, nowMs: number): void {
+    this.nowMs = nowMs;
+    try {
+      const message = decodeMessage(datagram.bytes);
+      if (message.type === "map-reply") this.onReply(message);
+      else if (message.type === "map-request") this.onProbe(message, datagram);
+    } catch (error) {
+      if (!(error instanceof DecodeError)) throw error;
+      this.count("control-malformed");
+    }
+    if (this.reportAtMs <= nowMs) this.report();
+  }
+
+  advance(nowMs: number): void {
+    this.nowMs = nowMs;
+    for (let pair = this.queue.due(nowMs); pair; pair = this.queue.due(nowMs)) {
+      const { monitor } = pair;
+      this.step(pair, () => monitor.advance(nowMs));
+    }
+    if (this.reportAtMs <= nowMs) this.report();
+  }
+
+  private watch(order: PairOrder): void {
+    const { nowMs, port } = this;
+    let pair = this.pairs.get(order.id);
+    if (!pair) {
+      const monitor = new PairMonitor(
+        this.settings,
+        {
+          probe: (isFollowUp) => this.probe(added, isFollowUp),
+          isEchoed: () => this.isEchoed(added),
+          random: () => port.random(),
+        },
+        nowMs,
+      );
+      const remote = Address.from(order.remote);
+      const added: Watched = {
+        order,
+        remote,
+        monitor,
+        style: undefined,
+        probes: 0,
+        isXtr: false,
+        costMs: undefined,
+        reported: "unknown false",
+        nudgedMs: -Infinity,
+      };
+      this.pairs.set(order.id, (pair = added));
+      this.byRemote.set(order.remote, (this.byRemote.get(order.remote) ?? new Set()).add(pair));
+    }
+    const { monitor } = pair;
+    pair.order = order;
+    this.step(pair, () => monitor.setInterval(order.intervalMs, nowMs));
+  }
+
+  private forget(pair: Watched): void {
+    const { id, remote } = pair.order;
+    this.requestEcho(pair, 0);
+    this.pairs.delete(id);
+    this.queue.delete(pair);
+    this.unreported.delete(pair);
+    const siblings = this.byRemote.get(remote);
+    if (siblings?.delete(pair) && siblings.size === 0) this.byRemote.delete(remote);
+  }
+
+  /** Fails the pairs of a lost uplink, and tells xtr peers at once: their traffic is still going to it. */
+  private followUplinks(up: readonly boolean[]): void {
+    const lost = this.locals.filter((_, i) => this.up[i] && !up[i]);
+    const before = this.up;
+    this.up = up;
+    // The busiest first, in case the budget runs out.
+    for (const pair of [...this.pairs.values()].sort((a, b) => a.order.intervalMs - b.order.intervalMs)) {
+      const { local } = pair.order;
+      if (!up[local]) this.step(pair, () => pair.monitor.fail(this.nowMs));
+      else if (!before[local]) this.step(pair, () => pair.monitor.nudge(this.nowMs));
+      else if (lost.length > 0 && pair.isXtr) this.send(pair, true, lost);
+    }
+  }
+
+  private probe(pair: Watched, isFollowUp: boolean): bigint | undefined {
+    // Twelve random bits above the pair's slot.
+    if (isFollowUp && !this.echoRequest(pair))
+      this.requestEcho(pair, 1 + Math.floor(this.port.random() * 4095));
+    const style = pair.style ?? (pair.probes++ % 2 === 0 ? "eid" : "greeting");
+    return this.up[pair.order.local] ? this.send(pair, style === "greeting") : undefined;
+  }
+
+  private send(
+    { order, remote }: Watched,
+    greeting: boolean,
+    lost: readonly Address[] = [],
+  ): bigint | undefined {
+    if (!this.budget.admit("", this.nowMs)) return undefined;
+    // The highest bit of the ID says which style this is.
+    const id = BigInt(order.id | (greeting ? 1 << (ID_BITS - 1) : 0));
+    const nonce = BigInt.asUintN(64, this.port.randomNonce() << BigInt(ID_BITS)) | id;
+    this.port.send(
+      encodeProbe(nonce, this.locals[order.local], greeting ? undefined : order.eid, lost),
+      order.local,
+      controlPort(remote),
+    );
+    this.count("probes-sent");
+    // An announcement's reply is not awaited, and is no fault when it comes.
+    if (lost.length > 0) this.announced.add(nonce);
+    return nonce;
+  }
+
+  private onReply(reply: MapReply): void {
+    const pair = this.pairs.get(Number(BigInt.asUintN(ID_BITS - 1, reply.nonce)));
+    const answer = readProbeReply(reply);
+    if (this.announced.delete(reply.nonce)) return;
+    const isForPair = pair && answer && (answer.probed?.some((hop) => hop.equals(pair.remote)) ?? true);
+    if (!isForPair) {
+      this.count("reply-unknown-nonce");
+      return;
+    }
+    this.step(pair, () => {
+      if (!pair.monitor.onReply(reply.nonce, this.nowMs)) {
+        this.count("reply-unknown-nonce");
+        return;
+      }
+      const wasGreeting = BigInt.asIntN(ID_BITS, reply.nonce) < 0n;
+      pair.style = answer.isXtr || wasGreeting ? "greeting" : "eid";
+      pair.isXtr = answer.isXtr;
+      pair.costMs = this.settings.costPeers.includes(pair.order.remote) ? answer.costMs : undefined;
+    });
+  }
+
+  private onProbe(request: MapRequest, { bytes, from, local }: Datagram): void {
+    const { nowMs, settings } = this;
+    const sender = from.address.toString();
+    const index = this.locals.findIndex((address) => address.equals(local));
+    if (!this.replies.admit(sender, nowMs)) {
+      this.count("reply-rate-limited");
+      return;
+    }
+    this.heardFrom(sender, lostLocatorsIn(request));
+    // Only a greeting whose reply goes straight back is answered here.
+    if (isGreeting(request) && request.itrRlocs.includes(sender) && !request.dontReply) {
+      const costMs = settings.costPeers.includes(sender) ? settings.locators[index].costMs : undefined;
+      this.port.send(encodeGreetingReply(request, local, costMs), index, from);
+      this.count("probes-answered");
+    } else {
+      this.port.post({
+        type: "probe",
+        bytes: Uint8Array.from(bytes),
+        local: index,
+        address: sender,
+        port: from.port,
+      });
+    }
+  }
+
+  private heardFrom(sender: string, lost: readonly Address[]): void {
+    const { nowMs } = this;
+    const pairs = this.byRemote.get(sender);
+    if (!pairs) return;
+    for (const pair of lost.flatMap((address) => [...(this.byRemote.get(address.toString()) ?? [])])) {
+      this.step(pair, () => pair.monitor.hint(nowMs));
+    }
+    // A peer that has just started should not wait a slow interval to be found.
+    for (const pair of pairs) {
+      if (pair.style !== undefined || nowMs - pair.nudgedMs < 1000) continue;
+      pair.nudgedMs = nowMs;
+      this.step(pair, () => pair.monitor.nudge(nowMs));
+    }
+  }
+
+  /** Runs a step of a pair's monitor, and deals with what follows. A change of state is reported at once. */
+  private step(pair: Watched, action: () => void): void {
+    const { monitor } = pair;
+    action();
+    if (!monitor.isInDoubt) this.requestEcho(pair, 0);
+    // What answers there next may be another make.
+    if (monitor.state === "down") Object.assign(pair, { style: undefined, isXtr: false });
+    this.queue.set(pair, monitor.wakeAtMs);
+    this.unreported.add(pair);
+    const news = `${monitor.state} ${pair.isXtr}`;
+    this.reportAtMs = Math.min(this.reportAtMs, this.nowMs + (news === pair.reported ? REPORT_MS : 0));
+    pair.reported = news;
+  }
+
+  private count(name: keyof ProbeCounts): void {
+    this.counts[name]++;
+    this.reportAtMs = Math.min(this.reportAtMs, this.nowMs + REPORT_MS);
+  }
+
+  private report(): void {
+    const reports = Array.from(this.unreported, ({ order, monitor, isXtr, costMs }) => ({
+      id: order.id,
+      state: monitor.state,
+      metrics: monitor.metrics(),
+      isXtr,
+      peerCostMs: costMs,
+    }));
+    this.port.post({ type: "reports", reports, counts: this.counts });
+    this.unreported.clear();
+    this.counts = zeroed(COUNT_NAMES);
+    this.reportAtMs = Infinity;
+    if (this.announced.size > this.settings.budget) this.announced.clear();
+  }
+
+  private echoRequest({ order }: Watched): number {
+    return this.settings.echo?.[Echo.Requests + echoSlotOf(order.id)] ?? 0;
+  }
+
+  /** @param random 0 ends the request. */
+  private requestEcho({ order }: Watched, random: number): void {
+    const slot = echoSlotOf(order.id);
+    const { echo } = this.settings;
+    if (!echo || slot === 0) return;
+    echo[Echo.Returned + slot] = 0;
+    echo[Echo.Requests + slot] = random && (random << Echo.SlotBits) | slot;
+  }
+
+  private isEchoed(pair: Watched): boolean {
+    const request = this.echoRequest(pair);
+    return request !== 0 && this.settings.echo?.[Echo.Returned + echoSlotOf(pair.order.id)] === request;
+  }
+}

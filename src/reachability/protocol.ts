@@ -1,0 +1,53 @@
+/** What the control thread and the reachability sidecar tell each other. Plain data, to cross threads. */
+import type { PairReport } from "../mapping/pairs.js";
+import type { EidPrefix } from "../wire/record.js";
+import type { MonitorSettings } from "./pair-monitor.js";
+
+export interface ProberSettings extends MonitorSettings {
+  /** Probes a second. */
+  readonly budget: number;
+  readonly locators: readonly { readonly address: string; readonly costMs: number }[];
+  /** The remote locators with which costs are exchanged. */
+  readonly costPeers: readonly string[];
+  /** SharedTables.echo, on a trusted network. */
+  readonly echo: Int32Array | undefined;
+}
+
+export interface PairOrder {
+  readonly id: number;
+  /** Its place among the locators. */
+  readonly local: number;
+  readonly remote: string;
+  /** One that the remote locator serves: other makes answer a probe for nothing else. */
+  readonly eid: EidPrefix | undefined;
+  readonly intervalMs: number;
+}
+
+export type Command =
+  | { readonly type: "watch"; readonly pairs: readonly PairOrder[] }
+  | { readonly type: "forget" | "doubt"; readonly ids: readonly number[] }
+  | { readonly type: "uplinks"; readonly up: readonly boolean[] };
+
+export interface ProbeCounts {
+  "probes-sent": number;
+  "probes-answered": number;
+  "reply-unknown-nonce": number;
+  "reply-rate-limited": number;
+  "control-malformed": number;
+}
+
+export type Event =
+  /** The counts are those since the last such event. */
+  | {
+      readonly type: "reports";
+      readonly reports: readonly (PairReport & { id: number })[];
+      readonly counts: ProbeCounts;
+    }
+  /** A probe that only the database can answer. */
+  | {
+      readonly type: "probe";
+      readonly bytes: Uint8Array;
+      readonly local: number;
+      readonly address: string;
+      readonly port: number;
+    };

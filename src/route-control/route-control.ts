@@ -1,0 +1,57 @@
+import type { Log } from "../base/log.js";
+import type { Role } from "../control/environment.js";
+import type { LocatorSet, Steering, Weights } from "../mapping/locator-set.js";
+import type { Paths } from "../mapping/paths.js";
+import { Controller, type ControlSettings } from "./controller.js";
+import type { UplinkLoads } from "./uplink-loads.js";
+
+/** The busiest this many destinations are decided on in each window. The rest keep their last choice. */
+const MAX_DECISIONS = 1000;
+
+/** Runs a Controller for each destination and traffic class that has a policy. */
+export class RouteControl implements Steering, Role {
+  wakeAtMs = 0;
+  private readonly controllers = new Map<LocatorSet, (Controller | undefined)[]>();
+
+  /** @param settings For each class, from 0; undefined where the mapping's weights stand. */
+  constructor(
+    private readonly paths: Paths,
+    private readonly loads: UplinkLoads,
+    private readonly settings: readonly (ControlSettings | undefined)[],
+    private readonly ignoresPriorities: boolean,
+    private readonly timing: Pick<ControlSettings, "windowMs" | "random">,
+    private readonly log: Log,
+  ) {}
+
+  weigh(set: LocatorSet, trafficClass: number): Weights | undefined {
+    if (set.candidates.length < 2 || !this.settings[trafficClass]) return undefined;
+    const controllers =
+      this.controllers.get(set) ?? this.settings.map((each) => each && new Controller(each, this.loads));
+    this.controllers.set(set, controllers);
+    return controllers[trafficClass]?.weigh(set.eligible(this.ignoresPriorities));
+  }
+
+  forget(set: LocatorSet): void {
+    this.controllers.delete(set);
+  }
+
+  advance(nowMs: number): void {
+    const { windowMs, random } = this.timing;
+    // At random within a tenth, so that competing sites do not decide in step.
+    this.wakeAtMs = nowMs + windowMs * (0.9 + 0.2 * random());
+    this.loads.update(this.paths.all(), nowMs);
+
+    const busiest = Array.from(this.controllers, ([set, controllers]) => ({
+      set,
+      controllers,
+      mbps: set.mbps,
+    }));
+    for (const { set, controllers } of busiest.sort((a, b) => b.mbps - a.mbps).slice(0, MAX_DECISIONS)) {
+      const eligible = set.eligible(this.ignoresPriorities);
+      const reason = controllers.flatMap((controller) => controller?.decide(eligible, nowMs) ?? []).at(0);
+      if (reason === undefined) continue;
+      set.rebalance(reason);
+      this.log.info({ reason }, "route control moved traffic");
+    }
+  }
+}

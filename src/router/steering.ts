@@ -1,0 +1,71 @@
+/** Builds route control from a configuration. */
+import type { Log } from "../base/log.js";
+import type { Config } from "../config/config.js";
+import { classesOf, NO_POLICY } from "../config/route-control.js";
+import type { LocalLocator, Paths } from "../mapping/paths.js";
+import type { Standards } from "../route-control/assessment.js";
+import { RouteControl } from "../route-control/route-control.js";
+import { UplinkLoads } from "../route-control/uplink-loads.js";
+import { compileClasses } from "../tables/classes.js";
+import type { Pool } from "../tables/pool.js";
+import { Setting, type SharedTables } from "../tables/shared.js";
+
+/** A decision waits for this many new probes of each path. */
+const PROBES_PER_WINDOW = 5;
+const SHORTEST_WINDOW_MS = 500;
+
+export interface SteeringParts {
+  readonly routeControl: RouteControl;
+  readonly loads: UplinkLoads;
+  /** Those of the default class, by which `xtr rank` and inbound control judge too. */
+  readonly standards: Standards;
+}
+
+export function steeringOf(
+  config: Config,
+  paths: Paths,
+  locals: readonly LocalLocator[],
+  log: Log,
+  random = Math.random,
+): SteeringParts {
+  const loads = new UplinkLoads(
+    config.locators.map(({ capacity, price = 0, cost }, i) => ({
+      local: locals[i],
+      capacityMbps: capacity?.mbps,
+      price,
+      costMs: cost?.ms ?? 0,
+    })),
+  );
+  const timing = {
+    windowMs: Math.max(PROBES_PER_WINDOW * config.probing.interval.ms, SHORTEST_WINDOW_MS),
+    random,
+  };
+  const classes = classesOf(config.routeControl).map((each) => ({
+    ...each,
+    ...timing,
+    countsPeerCost: each.egress === "global-optimum",
+  }));
+  const settings = classes.map(({ policy, ...rest }) =>
+    policy === NO_POLICY ? undefined : { ...rest, policy },
+  );
+  return {
+    routeControl: new RouteControl(
+      paths,
+      loads,
+      settings,
+      config.routeControl.overridePriorities,
+      timing,
+      log,
+    ),
+    loads,
+    standards: classes[0],
+  };
+}
+
+export function writeClasses({ routeControl }: Config, tables: SharedTables, pool: Pool): void {
+  compileClasses(tables, pool, routeControl.classes);
+  tables.settings[Setting.StripedClasses] = classesOf(routeControl).reduce(
+    (bits, { striping }, i) => bits | (Number(striping) << i),
+    0,
+  );
+}
