@@ -157,7 +157,7 @@ async function sociable(): Promise<Cell[][]> {
     withTraffic(lab, async () => {
       await delay(lab, { a1: 5, a2: 40, b1: 5, b2: 40 });
       await secondsTo(lab, "a1 b1");
-      // Round trips: a1 b1 170, a1 b2 120, a2 b1 70, a2 b2 20. Delays that are set by link must add up.
+      // Round trips of 170, 120, 70 and 20 ms, from a1 b1 to a2 b2.
       await delay(lab, { a1: 55, a2: 5, b1: 30, b2: 5 });
       const best = await secondsTo(lab, "a2 b2");
       await delay(lab, { b2: 100 });

@@ -61,8 +61,8 @@ async function showRouteControl(): Promise<void> {
     timeUntil(`path ${path}`, async () => (await pathInUse(lab)) === path);
   await Promise.all([
     serveTraffic(lab.node("host-b")),
-    lab.link("uplink-a2").impair({ delayMs: 10 }),
-    lab.link("uplink-b2").impair({ delayMs: 15 }),
+    lab.link("uplink-a2").impair({ delayMs: 20 }),
+    lab.link("uplink-b2").impair({ delayMs: 25 }),
   ]);
   await allPathsUp(lab);
   // For the probes to show the delays.
@@ -82,7 +82,7 @@ async function showRouteControl(): Promise<void> {
   await showPaths();
 
   heading("Making site A's second uplink the faster one");
-  await lab.link("uplink-a1").impair({ delayMs: 40 });
+  await lab.link("uplink-a1").impair({ delayMs: 70 });
   const tookMs = await reach("a2 b2");
   indent(`ok  the traffic moved after ${(tookMs / 1000).toFixed(1)} s\n`);
   await showPaths();

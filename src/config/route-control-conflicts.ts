@@ -21,6 +21,12 @@ const NEEDS: [ChoiceKey, string, (each: ClassConfig) => boolean][] = [
   ["probability", "policy: fixed-probability", ({ policy }) => policy === "fixed-probability"],
   ["gain", "policy: sociable", ({ policy }) => policy === "sociable"],
   ["tolerance", "egress: equilibrium", ({ egress }) => egress === "equilibrium"],
+  [
+    "striping",
+    "several paths in use: policy weights, or egress best-source or equilibrium",
+    (each) =>
+      !each.striping || !hasPolicy(each) || each.egress === "best-source" || each.egress === "equilibrium",
+  ],
 ];
 
 export function* findRouteControlConflicts(config: ConfigFile): Conflicts {
@@ -33,6 +39,13 @@ export function* findRouteControlConflicts(config: ConfigFile): Conflicts {
   if (gleaning && mapResolvers.length === 0)
     yield { path: ["gleaning"], message: "could not verify what it learns; add map-resolvers" };
   yield* inClasses(routeControl);
+  const countsPrice = classesOf(routeControl).some(({ criteria }) =>
+    criteria.some(({ name }) => name === "price"),
+  );
+  for (const [i, { price }] of config.locators.entries()) {
+    if (price !== undefined && !countsPrice)
+      yield needs(["locators", i, "price"], "price among the criteria of route-control");
+  }
   yield* inInbound(config);
 }
 

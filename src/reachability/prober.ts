@@ -58,6 +58,8 @@ export class Prober implements Role {
   private readonly queue = new DeadlineQueue<Watched>();
   private readonly budget: TokenBuckets;
   private readonly replies = new TokenBuckets(5000, 5000);
+  /** The queue to the control thread has no limit of its own. */
+  private readonly handovers = new TokenBuckets(10_000, 10_000);
   private readonly unreported = new Set<Watched>();
   private readonly announced = new Set<bigint>();
   private counts: ProbeCounts = zeroed(COUNT_NAMES);
@@ -234,6 +236,8 @@ export class Prober implements Role {
       const costMs = settings.costPeers.includes(sender) ? settings.locators[index].costMs : undefined;
       this.port.send(encodeGreetingReply(request, local, costMs), index, from);
       this.count("probes-answered");
+    } else if (!this.handovers.admit("", nowMs)) {
+      this.count("reply-rate-limited");
     } else {
       this.port.post({
         type: "probe",

@@ -8,7 +8,9 @@ import type { Address } from "../net/address.js";
 import { allotIntervals, clusterOf } from "./budget.js";
 import type { Command, PairOrder } from "./protocol.js";
 
-const TICK_MS = 250;
+/** A tick is one probe interval, within these. */
+const SHORTEST_TICK_MS = 250;
+const LONGEST_TICK_MS = 1000;
 /** With many paths, a tick takes long and comes seldom. */
 const TICK_MS_PER_PATH = 0.2;
 /** A pair stays popular for this long after its last traffic, or its first use. */
@@ -71,7 +73,13 @@ export class Reachability implements Role {
       });
 
     if (this.tickAtMs <= nowMs) {
-      this.tickAtMs = nowMs + Math.max(TICK_MS, TICK_MS_PER_PATH * this.paths.size);
+      this.tickAtMs =
+        nowMs +
+        Math.max(
+          SHORTEST_TICK_MS,
+          Math.min(this.options.intervalMs, LONGEST_TICK_MS),
+          TICK_MS_PER_PATH * this.paths.size,
+        );
       this.paths.measureRates(nowMs);
       this.allot(nowMs);
     } else {

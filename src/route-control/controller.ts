@@ -41,6 +41,10 @@ export class Controller {
    * @param eligible With the weights that the mappings give them.
    */
   weigh(eligible: Weights): Weights {
+    // A mapping that replaces another need not wait for a window: its paths have been measured.
+    if (this.choices.size === 0) {
+      for (const [choice, weights] of this.contests(eligible)) this.choose(choice, weights, 0);
+    }
     if (this.split) {
       const left = [...this.split].filter(([path, share]) => share > 0 && eligible.has(path));
       if (left.length > 0) return new Map(left);

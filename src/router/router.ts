@@ -29,10 +29,8 @@ export class Router {
         pathControl?.uplinksChanged();
         control.uplinksChanged();
       };
-      await Promise.all([
-        tunnel?.start(undo, { onFatal, onUplinksLost, onUplinksChange }),
-        pathControl?.open(undo),
-      ]);
+      await pathControl?.open(undo);
+      await tunnel?.start(undo, { onFatal, onUplinksLost, onUplinksChange });
       pathControl?.uplinksChanged();
       control.start();
       const onNotice = (notice: Notice, nowMs: number): void => {

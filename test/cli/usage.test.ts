@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { xtr } from "../support/commands.js";
 import { scratchFile } from "../support/files.js";
@@ -8,6 +9,9 @@ test.each([
   [["run"]],
   [["lig", "10.0.0.1", "--instance", "x"]],
   [["show", "nothing"]],
+  [["rank"]],
+  [["rank", "x"]],
+  [["plan", "egress", "--seed", "-1"]],
   [["show", "map-cache", "x"]],
   [["lab", "link", "a", "delay", "20"]],
 ])("xtr %j is a usage error", async (args) => {
@@ -18,7 +22,7 @@ test.each([
   });
 });
 
-test.each(["run", "check", "lig", "decode", "show", "demo", "lab", "lab link"])(
+test.each(["run", "check", "lig", "decode", "show", "demo", "lab", "lab link", "rank", "plan egress"])(
   "xtr %s has help",
   async (command) => {
     const result = await xtr(...command.split(" "), "--help");
@@ -49,5 +53,18 @@ test("check lists every problem, and run the first", async () => {
   expect(await xtr("check", `${file}.gone`)).toMatchObject({
     status: 1,
     stderr: `xtr: ${file}.gone: no such file\n`,
+  });
+});
+
+test("plan prints its result and draws it, or says why it cannot", async () => {
+  const file = scratchFile("");
+  const { seed, outcomes } = JSON.parse(
+    (await xtr("plan", "egress", "--seed", "5", "--json", "--svg", file)).stdout,
+  );
+  expect([seed, outcomes[0].mode]).toEqual([5, "legacy"]);
+  expect(readFileSync(file, "utf8")).toContain(`>${Math.round(outcomes[0].medianMs)}</text>`);
+  expect(await xtr("plan", "egress", "--svg", `${file}/x`)).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("cannot write the chart"),
   });
 });

@@ -15,6 +15,7 @@ test("a class takes from the top what it leaves unsaid, and the canonical form l
     eids: 10.1.0.0/24
     route-control:
       policy: lpema
+      criteria: [delay, { name: price, weight: 2 }]
       bounds: { delay: 300ms, loss: 2.5% }
       classes: { name: voice, ports: [5060-5070, 22], bounds: { delay: 150ms } }`);
   expect(config.locators[0].capacity.mbps).toBe(1500);
@@ -36,6 +37,7 @@ test.each([
   ["route-control: { classes: { name: x } }", "does nothing without dscp, sources or ports"],
   ["route-control: { classes: { name: default, dscp: 1 } }", "given twice"],
   ["route-control: { classes: { name: x, ports: 9-1 } }", "a range such as"],
+  ["route-control: { policy: sociable, striping: true }", "does nothing without several paths"],
   ["route-control: { inbound: true }", "does nothing without map-servers"],
   [
     "route-control: { requesters: { rlocs: 0.0.0.0/0, locators: 192.0.2.11 } }",

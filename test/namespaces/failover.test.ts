@@ -60,9 +60,15 @@ test("route control finds the fastest path, and show paths and rank say so", asy
 
   const rank = async (...args: string[]) =>
     JSON.parse((await xtrIn(lab, "xtr-a", "rank", "--json", ...args)).stdout);
-  const { paths, unknown } = await rank(FAR_HOST, "203.0.113.1");
-  expect([paths.map((path) => path.rank), unknown]).toEqual([[1, 2, 3, 4], ["203.0.113.1"]]);
-  expect(paths[0]).toMatchObject({ source: "198.18.1.10", destination: "198.18.2.10" });
+  await eventually(() => rank(FAR_HOST, "203.0.113.1")).toMatchObject({
+    paths: [
+      { rank: 1, source: "198.18.1.10", destination: "198.18.2.10" },
+      { rank: 2 },
+      { rank: 3 },
+      { rank: 4 },
+    ],
+    unknown: ["203.0.113.1"],
+  });
   expect((await rank("198.51.100.10", "--source", "192.0.2.10")).paths).toHaveLength(1);
   expect(await xtrIn(lab, "xtr-a", "rank", FAR_HOST, "--source", "192.0.2.99")).toMatchObject({ status: 1 });
 });

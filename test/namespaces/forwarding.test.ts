@@ -198,7 +198,7 @@ test("what the kernel drops while the router is stalled is counted", async () =>
   expect(counts["receive-buffer-full"]).toBeGreaterThan(1000);
 });
 
-test("a forwarder that dies is restarted and logged", async () => {
+test("forwarders and a sidecar that die are restarted and logged", async () => {
   const lab = await labOf(twoSites({ a: null }));
   const killer = `data:text/javascript,process.on("worker", (worker) => process.once("SIGUSR2", () => worker.terminate()))`;
   const router = await lab.startRouter("xtr-a", { ...siteConfig("a"), forwarders: 2 }, [
@@ -208,7 +208,14 @@ test("a forwarder that dies is restarted and logged", async () => {
     XTR[1],
   ]);
   router.process.kill("SIGUSR2");
-  await eventually(() => counters(lab, "xtr-a")).toMatchObject({ "forwarder-restarts": 2 });
+  await eventually(() => counters(lab, "xtr-a")).toMatchObject({
+    "forwarder-restarts": 2,
+    "sidecar-restarts": 1,
+  });
+  const probes = async () => (await counters(lab, "xtr-a"))["probes-sent"];
+  await eventually(probes).toBeGreaterThan((await probes()) + 2);
+  const paths = async () => (await router.ask({ command: "paths" })).destinations[0].paths;
+  await eventually(paths).toMatchObject([{ state: "up" }]);
   await expectTrafficToCross(lab, 1e6);
   expect(router.log()).toContain("a forwarder died; restarting it");
 });

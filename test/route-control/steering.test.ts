@@ -44,6 +44,12 @@ test("on equal jittery paths sociable control stays put, where choose-best does 
   expect(switches[1]).toBeGreaterThan(50);
 });
 
+test("a changed mapping keeps to the best path, with no spell on the others", () => {
+  const sim = steered({});
+  sim.a.data.map("10.2.0.0/24", [b1, { address: b2, weight: 50 }]);
+  expect(sim.used()).toBe("a2 b2");
+});
+
 test("a gain too small for `gain` is not taken", () => {
   const used = [1, 10].map((gain) => {
     const sim = steered({ gain });
