@@ -18,7 +18,9 @@ import {
 } from "./probe-messages.js";
 import type { Command, Event, PairOrder, ProbeCounts, ProberSettings } from "./protocol.js";
 
-const REPORT_MS = 250;
+/** Measurements and counts are reported every second probe interval, within these. */
+const SHORTEST_REPORT_MS = 250;
+const LONGEST_REPORT_MS = 2000;
 /** A nonce's low bits name its pair, so that no table of nonces is needed. The rest cannot be guessed. */
 const ID_BITS = 24;
 const COUNT_NAMES = [
@@ -63,6 +65,7 @@ export class Prober implements Role {
   private readonly unreported = new Set<Watched>();
   private readonly announced = new Set<bigint>();
   private counts: ProbeCounts = zeroed(COUNT_NAMES);
+  private readonly reportMs: number;
   private reportAtMs = Infinity;
   private nowMs = 0;
 
@@ -71,6 +74,7 @@ export class Prober implements Role {
     private readonly port: ProberPort,
   ) {
     this.locals = settings.locators.map(({ address }) => Address.from(address));
+    this.reportMs = Math.min(Math.max(2 * settings.intervalMs, SHORTEST_REPORT_MS), LONGEST_REPORT_MS);
     this.up = this.locals.map(() => true);
     this.budget = new TokenBuckets(settings.budget, settings.budget);
   }
@@ -274,13 +278,13 @@ export class Prober implements Role {
     this.queue.set(pair, monitor.wakeAtMs);
     this.unreported.add(pair);
     const news = `${monitor.state} ${pair.isXtr}`;
-    this.reportAtMs = Math.min(this.reportAtMs, this.nowMs + (news === pair.reported ? REPORT_MS : 0));
+    this.reportAtMs = Math.min(this.reportAtMs, this.nowMs + (news === pair.reported ? this.reportMs : 0));
     pair.reported = news;
   }
 
   private count(name: keyof ProbeCounts): void {
     this.counts[name]++;
-    this.reportAtMs = Math.min(this.reportAtMs, this.nowMs + REPORT_MS);
+    this.reportAtMs = Math.min(this.reportAtMs, this.nowMs + this.reportMs);
   }
 
   private report(): void {

@@ -86,4 +86,4 @@ test("inbound control registers the faster uplink as the preferred one, and the 
   const used = async () => (await pathsOf(lab)).find(({ shares }) => shares.default === 1)?.destination;
   expect(await used()).toBe("198.51.100.10");
   await expect.poll(used, { timeout: 45_000, interval: 200 }).toBe("203.0.113.42");
-}, 90_000);
+});

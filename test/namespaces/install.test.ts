@@ -45,7 +45,7 @@ async function install(spec: string, ...options: string[]) {
 test("installed from a git URL, the demo runs", { timeout: TIMEOUT_MS }, async () => {
   const project = await install(`git+file://${await repository()}`);
   expect(await succeed(project, "node_modules/.bin/xtr", "demo")).toMatch(
-    /SHA-256 matches[^]*The lab is removed/,
+    /SHA-256 matches[^]*the longest gap[^]*the traffic moved[^]*The labs are removed/,
   );
 });
 
