@@ -38,10 +38,10 @@ async function busyHost() {
     locators: [{ address: "192.0.2.10", gateway: "192.0.2.1" }, "2001:db8:1::10"],
     instances: { id: 7, interfaces: "lan7", eids: ["172.16.0.0/24", "fd00::/64"], overlay: "172.16.0.0/12" },
   };
-  await eventually(
-    async () =>
-      (await inNode(lab, "xtr-a", "ip -6 -o address show scope link")).stdout.match(/fe80/g)?.length,
-  ).toBe(3);
+  // The kernel adds link-local addresses in its own time, and they must not change the snapshot later.
+  const addressed = async () =>
+    (await inNode(lab, "xtr-a", "ip -6 -o address show scope link")).stdout.match(/^\d+:/gm);
+  await eventually(async () => new Set(await addressed()).size).toBe(3);
   return { lab, config, before: await snapshot(lab) };
 }
 
