@@ -34,3 +34,12 @@ export function formatSeconds(seconds: number): string {
   if (first < 0 || first === 3) return `${parts[3]}s`;
   return `${parts[first]}${"dhms"[first]}${String(parts[first + 1]).padStart(2, "0")}${"dhms"[first + 1]}`;
 }
+
+export function formatPercent(fraction: number): string {
+  return `${Math.round(100 * fraction)}%`;
+}
+
+/** What follows a locator's address. Nothing for plain LISP. */
+export function pathIdSuffix(pathId: number | null): string {
+  return pathId ? ` path 0x${pathId.toString(16)}` : "";
+}

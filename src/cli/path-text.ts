@@ -1,5 +1,5 @@
 /** A router's paths and their ranks, as tables. */
-import { formatSeconds, type Cell } from "../base/format.js";
+import { formatPercent, formatSeconds, pathIdSuffix, type Cell } from "../base/format.js";
 import type { DestinationReport, MeasuredPath, PathsReport } from "../management/reports/paths.js";
 import type { RankReport } from "../management/reports/rank.js";
 import { few, paragraphs, titled } from "./text-layout.js";
@@ -30,7 +30,7 @@ function formatDestination({ prefixes, prefixCount, paths, lastSwitch }: Destina
   const rows = paths.map((path) => [
     ...cellsOf(path),
     path.mbps.toFixed(1),
-    ...Object.values(path.shares).map(percent),
+    ...Object.values(path.shares).map(formatPercent),
   ]);
   return [
     `to ${few(names, prefixCount)}`,
@@ -41,10 +41,6 @@ function formatDestination({ prefixes, prefixCount, paths, lastSwitch }: Destina
 
 function cellsOf({ source, destination, pathId, state, rttMs, jitterMs, loss }: MeasuredPath): Cell[] {
   const ms = (value: number | null): string => (value === null ? "-" : `${value.toFixed(1)}ms`);
-  const to = pathId === null ? destination : `${destination} path 0x${pathId.toString(16)}`;
-  return [source, to, state, ms(rttMs), ms(jitterMs), loss === null ? "-" : percent(loss)];
-}
-
-function percent(fraction: number): string {
-  return `${Math.round(100 * fraction)}%`;
+  const to = destination + pathIdSuffix(pathId);
+  return [source, to, state, ms(rttMs), ms(jitterMs), loss === null ? "-" : formatPercent(loss)];
 }

@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { messageOf, UserError } from "../base/errors.js";
-import { printJson, table, type Cell } from "../base/format.js";
+import { formatPercent, printJson, table, type Cell } from "../base/format.js";
 import { barChart } from "../planning/bar-chart.js";
 import { compete, CONTENDERS, LOADS } from "../planning/competition.js";
 import { compareEgress } from "../planning/egress.js";
@@ -31,7 +31,7 @@ export function planRouteControl(options: PlanOptions): void {
       ["POLICY", ...loads.flatMap(() => ["SWITCHES", "RTT/MS"])],
       ...rows,
     ]),
-    `\nSociable control switches ${savings.map(percent).join(" / ")} less than randomised control.`,
+    `\nSociable control switches ${savings.map(formatPercent).join(" / ")} less than randomised control.`,
     `Fonte's thesis, on another network: ${THESIS_SAVINGS.join(" / ")}.`,
   ];
   const chart = barChart(CONTENDERS, [
@@ -49,7 +49,11 @@ export function planRouteControl(options: PlanOptions): void {
 
 export function planEgress(options: PlanOptions): void {
   const outcomes = compareEgress(options.seed);
-  const rows = outcomes.map(({ mode, medianMs, cut }): Cell[] => [mode, Math.round(medianMs), percent(cut)]);
+  const rows = outcomes.map(({ mode, medianMs, cut }): Cell[] => [
+    mode,
+    Math.round(medianMs),
+    formatPercent(cut),
+  ]);
   const text = [table([["MODE", "MEDIAN/MS", "CUT"], ...rows]), "\nNguyen's thesis: a cut of 55% to 77%."];
   const panel = { title: "Median delay in ms", values: outcomes.map(({ medianMs }) => medianMs) };
   publish(
@@ -76,8 +80,4 @@ function publish(
   } catch (error) {
     throw new UserError(`cannot write the chart: ${messageOf(error)}`);
   }
-}
-
-function percent(fraction: number): string {
-  return `${Math.round(100 * fraction)}%`;
 }

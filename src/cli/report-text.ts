@@ -1,5 +1,5 @@
 /** A router's reports, as tables. */
-import { formatBytes, formatSeconds, table, type Cell } from "../base/format.js";
+import { formatBytes, formatPercent, formatSeconds, pathIdSuffix, table, type Cell } from "../base/format.js";
 import type { CountersReport } from "../management/reports/counters.js";
 import type { DatabaseReport } from "../management/reports/database.js";
 import type { CacheEntryReport, MapCacheReport } from "../management/reports/map-cache.js";
@@ -73,10 +73,10 @@ export function formatCounters({ counters, drops }: CountersReport): string {
 export function formatMapCache({ entries, unresolved }: MapCacheReport): string {
   const rows = entries.flatMap((entry) => {
     const locators = entry.locators.map((l): Cell[] => [
-      locatorName(l) + (l.pathId === null ? "" : ` path 0x${l.pathId.toString(16)}`),
+      locatorName(l) + pathIdSuffix(l.pathId),
       l.state,
       `${l.priority}/${l.weight}`,
-      `${Math.round(100 * l.share)}%`,
+      formatPercent(l.share),
       l.mtu ?? "-",
       l.packets,
     ]);

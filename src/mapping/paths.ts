@@ -1,3 +1,4 @@
+import { pathIdSuffix } from "../base/format.js";
 import type { Address } from "../net/address.js";
 import type { PathTable } from "../tables/path-table.js";
 import { Pairs, type Pair } from "./pairs.js";
@@ -45,7 +46,7 @@ const RATE_SMOOTHING_MS = 1000;
 const LEAST_MBPS = 1e-5;
 
 export function pathText({ pair, pathId }: Path): string {
-  return `${pair.local.address} > ${pair.remote}${pathId === 0 ? "" : ` path 0x${pathId.toString(16)}`}`;
+  return `${pair.local.address} > ${pair.remote}${pathIdSuffix(pathId)}`;
 }
 
 /** The paths in use, and what the host and the probes say of each. */

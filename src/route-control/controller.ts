@@ -4,7 +4,7 @@ import { pathText, type Path } from "../mapping/paths.js";
 import { assess, type Assessed, type Standards } from "./assessment.js";
 import { equilibriumShares } from "./game.js";
 import { POLICIES, type PolicyName } from "./policies/index.js";
-import { feasible, type Policy, type PolicySettings } from "./policies/policy.js";
+import { feasibleOrAll, type Policy, type PolicySettings } from "./policies/policy.js";
 import type { UplinkLoads } from "./uplink-loads.js";
 
 export const EGRESS_MODES = ["best-path", "best-source", "equilibrium", "global-optimum"] as const;
@@ -88,9 +88,7 @@ export class Controller {
   }
 
   private balance(options: readonly Assessed[]): string | undefined {
-    const allowed = options.some((option) => option.feasible)
-      ? options.filter((option) => option.feasible)
-      : options;
+    const allowed = feasibleOrAll(options);
     // The peer's strategies are our paths reversed, and a round trip is the same from either end.
     const peer = allowed.map(({ path: { pair } }) =>
       Math.round((pair.report.metrics?.rttMs ?? 0) + (pair.report.peerCostMs ?? 0)),
@@ -126,7 +124,5 @@ export class Controller {
 }
 
 function bestAmong(options: readonly Assessed[]): Assessed | undefined {
-  const allowed = feasible(options);
-  const contenders = options.filter((option) => allowed.length === 0 || option.feasible);
-  return contenders.length > 0 ? lowest(contenders, ({ costMs }) => costMs) : undefined;
+  return options.length > 0 ? lowest(feasibleOrAll(options), ({ costMs }) => costMs) : undefined;
 }

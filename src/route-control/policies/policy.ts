@@ -37,6 +37,12 @@ export function bestOf(
   return lowest(contenders, costOf);
 }
 
-export function feasible(options: readonly Option[]): Option[] {
+export function feasible<T extends Option>(options: readonly T[]): T[] {
   return options.filter((option) => option.feasible);
+}
+
+/** When every path breaks a bound, one must still be chosen. */
+export function feasibleOrAll<T extends Option>(options: readonly T[]): readonly T[] {
+  const allowed = feasible(options);
+  return allowed.length > 0 ? allowed : options;
 }

@@ -1,6 +1,6 @@
 /** Sociable Route Control (Fonte 2011, §4.4): moves only for a gain that stands out from the noise. */
 import { keepLast, median, steps } from "../../base/statistics.js";
-import { bestOf, feasible, type Option, type Policy, type PolicySettings } from "./policy.js";
+import { bestOf, feasibleOrAll, type Option, type Policy, type PolicySettings } from "./policy.js";
 
 const LEAST_STEP_MS = 5;
 const WINDOWS_REMEMBERED = 8;
@@ -29,8 +29,7 @@ export class Sociable implements Policy {
     this.costs = new Map(options.map(({ id }) => [id, this.costs.get(id) ?? []]));
     for (const { id, costMs } of options) keepLast(this.costs.get(id) ?? [], costMs, WINDOWS_REMEMBERED);
 
-    const allowed = feasible(options);
-    const best = bestOf(allowed.length > 0 ? allowed : options, incumbent);
+    const best = bestOf(feasibleOrAll(options), incumbent);
     const stepMs = this.adapts ? Math.hypot(this.noiseOf(incumbent), this.noiseOf(best)) : 0;
     const isWorthIt = incumbent.costMs - best.costMs >= gain * Math.max(stepMs, LEAST_STEP_MS);
     this.agreeing = isWorthIt ? this.agreeing + 1 : 0;
