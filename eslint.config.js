@@ -9,6 +9,7 @@ const LAYERS = [
   "net",
   "wire",
   "capture",
+  "mrt",
   "tables",
   "forwarding",
   "mapping",
