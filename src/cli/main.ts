@@ -107,6 +107,13 @@ program
     (await import("./decode.js")).decode(file, options),
   );
 
+program
+  .command("mrt")
+  .description("print the BGP routes of an MRT table dump or update file")
+  .argument("<file>", "an MRT file: plain, gzip or bzip2; - for standard input")
+  .option("--json", "print one JSON object for each event, each on one line")
+  .action(async (file: string, options: { json?: boolean }) => (await import("./mrt.js")).mrt(file, options));
+
 const plan = program.command("plan").description("simulate offline; needs no router and no privileges");
 for (const [name, description, run] of [
   ["route-control", "compare the policies, on sites that compete for links", "planRouteControl"],
