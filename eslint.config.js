@@ -16,6 +16,7 @@ const LAYERS = [
   "control",
   "reachability",
   "route-control",
+  "diversity",
   "host",
   "config",
   "router",

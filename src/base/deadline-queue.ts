@@ -3,6 +3,10 @@ export class DeadlineQueue<T> {
   private readonly heap: { item: T; atMs: number }[] = [];
   private readonly places = new Map<T, number>();
 
+  get size(): number {
+    return this.heap.length;
+  }
+
   get nextMs(): number {
     return this.heap.at(0)?.atMs ?? Infinity;
   }

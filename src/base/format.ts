@@ -39,7 +39,11 @@ export function formatPercent(fraction: number): string {
   return `${Math.round(100 * fraction)}%`;
 }
 
+export function formatPathId(pathId: number): string {
+  return `0x${pathId.toString(16)}`;
+}
+
 /** What follows a locator's address. Nothing for plain LISP. */
 export function pathIdSuffix(pathId: number | null): string {
-  return pathId ? ` path 0x${pathId.toString(16)}` : "";
+  return pathId ? ` path ${formatPathId(pathId)}` : "";
 }

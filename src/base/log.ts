@@ -11,7 +11,7 @@ export interface Log {
 }
 
 /** Lets each kind of message through ten times at once and then once a second, as others can cause them. */
-export function throttled(log: Log, nowMs: () => number): Log {
+export function throttled(log: Log, nowMs = (): number => performance.now()): Log {
   const buckets = new TokenBuckets(1, 10);
   const suppressed = new Map<string, number>();
   const limit = (level: keyof Log) => (fields: LogFields, message: string) => {

@@ -1,4 +1,6 @@
 /** LISP messages as text and as JSON, for `decode` and `lig`. */
+import { pathIdSuffix } from "../base/format.js";
+import { readPathAddress } from "../control/locators.js";
 import type { LispAddress } from "../wire/address.js";
 import { algorithmName } from "../wire/authentication.js";
 import type { ControlMessage } from "../wire/message.js";
@@ -74,6 +76,7 @@ function addressText(address: LispAddress): string {
   if (address === null || typeof address === "string") return address ?? "none";
   switch (address.kind) {
     case "instance":
+      if (readPathAddress(address)) return addressText(address.address) + pathIdSuffix(address.instanceId);
       return `${addressText(address.address)} in instance ${address.instanceId}`;
     case "afi-list":
       return `list(${address.addresses.map(addressText).join(", ")})`;

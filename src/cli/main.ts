@@ -15,6 +15,7 @@ import { addLabCommands } from "./lab-commands.js";
 import type { LigOptions } from "./lig.js";
 import type { PlanOptions } from "./plan.js";
 import { rank, show, TOPICS, type ShowOptions } from "./show.js";
+import type { TraceOptions } from "./trace.js";
 
 const EXIT_USAGE = 2;
 
@@ -56,7 +57,11 @@ program
   .command("show")
   .description("show the state of a running router")
   .addArgument(new Argument("[topic]").choices(TOPICS).default("summary"))
-  .argument("[eid]", "with map-cache or paths: only the longest match for this address", addressArgument)
+  .argument(
+    "[eid]",
+    "with map-cache, paths or routes: only the longest match for this address",
+    addressArgument,
+  )
   .option("--name <name>", "the router to ask (default: the one in this network namespace)")
   .option("--json", "print JSON")
   .action(
@@ -66,7 +71,7 @@ program
       options: ShowOptions,
       command: Command,
     ) => {
-      if (eid !== undefined && topic !== "map-cache" && topic !== "paths")
+      if (eid !== undefined && !["map-cache", "paths", "routes"].includes(topic))
         command.error(`error: show ${topic} takes no EID`);
       await show(topic, eid?.toString(), options);
     },
@@ -81,6 +86,22 @@ program
   .option("--json", "print JSON")
   .action((destinations: string[], options: ShowOptions & { source?: string[] }) =>
     rank(destinations, options.source ?? [], options),
+  );
+
+program
+  .command("trace")
+  .description("show the routers along each path to an EID, or along one Path-ID")
+  .argument(
+    "<destination>",
+    "an EID that the running router has a mapping for; with --path-id, a locator",
+    addressArgument,
+  )
+  .option("--path-id <id>", "follow this ID from that locator on; needs no running router", instanceArgument)
+  .option("--source <address>", "the locator to send from", addressArgument)
+  .option("--name <name>", "the router to ask (default: the one in this network namespace)")
+  .option("--json", "print JSON")
+  .action(async (destination: Address, options: TraceOptions) =>
+    (await import("./trace.js")).trace(destination, options),
   );
 
 program

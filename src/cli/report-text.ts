@@ -93,9 +93,9 @@ export function formatMapCache({ entries, unresolved }: MapCacheReport): string 
   );
 }
 
-function lifetime({ expiresInSeconds }: CacheEntryReport): string {
+function lifetime({ expiresInSeconds, origin }: CacheEntryReport): string {
   return expiresInSeconds === null
-    ? "static"
+    ? origin
     : expiresInSeconds < 0
       ? "stale"
       : formatSeconds(expiresInSeconds);

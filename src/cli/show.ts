@@ -1,9 +1,20 @@
 import { printJson } from "../base/format.js";
 import { ask, findRouter } from "../management/control-client.js";
+import { formatBgp, formatPathIds, formatRoutes } from "./bgp-text.js";
 import { formatPaths, formatRanks } from "./path-text.js";
 import { formatCounters, formatDatabase, formatMapCache, formatSites, formatSummary } from "./report-text.js";
 
-export const TOPICS = ["summary", "map-cache", "database", "paths", "sites", "counters"] as const;
+export const TOPICS = [
+  "summary",
+  "map-cache",
+  "database",
+  "paths",
+  "sites",
+  "path-ids",
+  "bgp",
+  "routes",
+  "counters",
+] as const;
 
 export interface ShowOptions {
   name?: string;
@@ -25,6 +36,9 @@ export async function show(
   if (topic === "database") print(await ask(router, { command: topic }), formatDatabase);
   if (topic === "paths") print(await ask(router, { command: topic, eid }), formatPaths);
   if (topic === "sites") print(await ask(router, { command: topic }), formatSites);
+  if (topic === "path-ids") print(await ask(router, { command: topic }), formatPathIds);
+  if (topic === "bgp") print(await ask(router, { command: topic }), formatBgp);
+  if (topic === "routes") print(await ask(router, { command: topic, eid }), formatRoutes);
   if (topic === "counters") print(await ask(router, { command: topic }), formatCounters);
 }
 

@@ -4,7 +4,9 @@ import type { z } from "zod";
 import { Duration } from "../base/duration.js";
 import { codeOf, UserError } from "../base/errors.js";
 import { Secret } from "../base/secret.js";
+import type { Address } from "../net/address.js";
 import type { Prefix } from "../net/prefix.js";
+import { carriesTransit, plainNextHopsOf } from "./bgp.js";
 import {
   configSchema,
   type ConfigFile,
@@ -34,10 +36,29 @@ export function parseConfig(text: string, file = "configuration"): Config {
 /** Every instance that forwards anything. A plain Map-Server has none. */
 export function instancesOf(config: Config): InstanceConfig[] {
   const { eids, overlay, mappings, mapVersion, rtr, proxyItr, proxyEtr, instances } = config;
-  const used = eids.length > 0 || (rtr ?? proxyItr ?? proxyEtr) !== undefined;
+  const used = eids.length > 0 || (rtr ?? proxyItr ?? proxyEtr) !== undefined || isTransit(config);
   return used
     ? [{ id: 0, interfaces: [], eids, overlay, mappings, mapVersion, rtr, proxyItr, proxyEtr }, ...instances]
     : instances;
+}
+
+/** Whether it may give out Path-IDs. */
+export function isTransit({ paths, bgp }: Config): boolean {
+  return paths.length > 0 || (bgp !== undefined && carriesTransit(bgp));
+}
+
+/** Whether it sends packets of its own choosing by what BGP has taught it. */
+export function mapsByBgp({ bgp, eids, proxyItr, rtr }: ConfigFile): boolean {
+  return bgp !== undefined && (eids.length > 0 || (proxyItr ?? rtr) !== undefined);
+}
+
+/** The addresses of each router that it hands plain packets to. */
+export function neighboursOf({ paths, bgp }: Config): Address[][] {
+  const all = [
+    ...paths.map(({ deliver }) => deliver?.via ?? []),
+    ...(bgp ? plainNextHopsOf(bgp) : []).map((address) => [address]),
+  ].filter(({ length }) => length > 0);
+  return [...new Map(all.map((addresses) => [addresses.join(), addresses])).values()];
 }
 
 /** A key file is read only by a router that runs: `xtr check` need not be allowed to. */
@@ -68,8 +89,14 @@ function schemaFor(file: string): z.ZodType<Config> {
           context.addIssue({ code: "custom", path, message: `${keyFile} does not exist` });
         return { ...entry, keyFile };
       });
+    const files = (config.bgp?.files ?? []).map((name) => resolve(dirname(file), name));
+    for (const [i, name] of files.entries()) {
+      if (isMissing(name))
+        context.addIssue({ code: "custom", path: ["bgp", "files", i], message: `${name} does not exist` });
+    }
     return {
       ...withDefaults(config),
+      bgp: config.bgp && { ...config.bgp, files },
       mapServers: withKeyFiles("map-servers", config.mapServers),
       sites: withKeyFiles("sites", config.sites),
       stateDirectory: absolute(config.stateDirectory),
@@ -90,6 +117,12 @@ function withDefaults(config: ConfigFile): Config {
   return {
     ...withOverlay(config),
     instances: config.instances.map(withOverlay),
+    mapCache: {
+      ...config.mapCache,
+      onMiss:
+        config.mapCache.onMiss ??
+        (mapsByBgp(config) && config.mapResolvers.length === 0 ? "forward" : "hold"),
+    },
     probing: {
       ...config.probing,
       interval: config.probing.interval ?? new Duration(DEFAULT_INTERVAL_MS[config.network]),

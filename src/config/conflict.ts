@@ -7,6 +7,10 @@ export function missing(path: Path, what: string): { path: Path; message: string
   return { path, message: `is missing; give ${what}` };
 }
 
+export function needs(path: Path, what: string): { path: Path; message: string } {
+  return { path, message: `does nothing without ${what}` };
+}
+
 export function* repeats(items: readonly [string, Path][]): Conflicts {
   const seen = new Set<string>();
   for (const [item, path] of items) {

@@ -1,7 +1,10 @@
 /** Finds the mistakes in a configuration that no single value shows. */
 import type { Address } from "../net/address.js";
-import { missing, repeats, type Conflicts, type Path } from "./conflict.js";
+import { findBgpConflicts } from "./bgp-conflicts.js";
+import { missing, needs, repeats, type Conflicts, type Path } from "./conflict.js";
+import { findPathConflicts } from "./path-ids.js";
 import { findRouteControlConflicts } from "./route-control-conflicts.js";
+import { classesOf } from "./route-control.js";
 import type { ConfigFile, Keyed, MappingConfig, TenantConfig } from "./schema.js";
 
 const MAX_LOCATORS = 32;
@@ -12,6 +15,8 @@ export function* findConflicts(config: ConfigFile): Conflicts {
   yield* inMappingSystem(config);
   yield* inSites(config);
   yield* findRouteControlConflicts(config);
+  yield* findPathConflicts(config);
+  yield* findBgpConflicts(config);
 }
 
 function* inLocators({ locators }: ConfigFile): Conflicts {
@@ -31,7 +36,9 @@ function* inLocators({ locators }: ConfigFile): Conflicts {
 
 function* inInstances(config: ConfigFile): Conflicts {
   const { instances, proxyItr, proxyEtr, overlay, mappings } = config;
-  const needsEids = overlay.length + mappings.length > 0 || instances.length + config.sites.length === 0;
+  const hasOtherWork =
+    instances.length + config.sites.length + config.paths.length > 0 || config.bgp !== undefined;
+  const needsEids = overlay.length + mappings.length > 0 || !hasOtherWork;
   yield* inAddressSpace(config, config, [], needsEids && !proxyItr && !proxyEtr);
   if (proxyItr && overlay.length + mappings.length === 0)
     yield missing(["overlay"], "the EID space that this proxy ITR attracts");
@@ -65,7 +72,7 @@ function* inAddressSpace(
       message: "is not safe on a public network; add network: trusted, or remove it",
     };
   }
-  if (rtr && mappings.length + config.mapResolvers.length === 0) {
+  if (rtr && mappings.length + config.mapResolvers.length === 0 && !config.bgp) {
     yield {
       path: [...path, "rtr"],
       message: "has no way to find its next hops; add map-resolvers or mappings",
@@ -87,6 +94,14 @@ function* inRemoteLocators(config: ConfigFile, locators: MappingConfig["locators
       path,
       message: `all are IPv${hops[0].family} and this router has no IPv${hops[0].family} locator; add one`,
     };
+  }
+  const known = classesOf(config.routeControl).map(({ name }) => name);
+  for (const [j, { classes }] of locators.entries()) {
+    for (const name of classes.filter((each) => !known.includes(each)))
+      yield {
+        path: [...path, j, "classes"],
+        message: `there is no class ${name}; add it to route-control.classes`,
+      };
   }
   yield* repeats(
     locators.map(({ address, via, pathId }, j) => [
@@ -118,6 +133,11 @@ function* inMappingSystem(config: ConfigFile): Conflicts {
   if (mapResolvers.length > 0 && !hasEids && !config.proxyItr && !spaces.some(({ rtr }) => rtr)) {
     yield { path: ["map-resolvers"], message: "would never be asked; add eids, proxy-itr or rtr" };
   }
+  if (config.mapCache.onMiss === "forward" && config.eids.length === 0 && !config.proxyItr && !config.bgp)
+    yield needs(
+      ["map-cache", "on-miss"],
+      "eids or proxy-itr at the top level, as a tenant has no native side",
+    );
   if (useProxyEtrs.length > 0 && mapResolvers.length === 0) {
     yield {
       path: ["use-proxy-etrs"],

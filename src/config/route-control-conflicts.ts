@@ -1,6 +1,6 @@
 /** Finds the settings of route control that would do nothing, or could not work. */
 import { Classes } from "../tables/classes.js";
-import { missing, repeats, type Conflicts, type Path } from "./conflict.js";
+import { missing, needs, repeats, type Conflicts, type Path } from "./conflict.js";
 import {
   classesOf,
   NO_POLICY,
@@ -91,8 +91,4 @@ function* inInbound({ routeControl: { inbound, requesters }, locators, mapServer
         yield { path: [...path, "locators", j], message: `${address} is not a locator of this router` };
     }
   }
-}
-
-function needs(path: Path, what: string): { path: Path; message: string } {
-  return { path, message: `does nothing without ${what}` };
 }

@@ -10,6 +10,7 @@ import {
   bitRate,
   decimal,
   duration,
+  durationBetween,
   flag,
   identifier,
   integer,
@@ -17,6 +18,7 @@ import {
   oneOf,
   percentage,
   portRange,
+  preference,
   prefix,
   section,
   switches,
@@ -25,15 +27,9 @@ import {
 /** The policy that leaves the choice to priorities and weights. */
 export const NO_POLICY = "weights";
 
-const between = (least: string, most: string): z.ZodType<Duration> =>
-  duration.refine(
-    ({ ms }) => ms >= duration.parse(least).ms && ms <= duration.parse(most).ms,
-    `must be from ${least} to ${most}`,
-  );
-
 export const probing = section({
-  interval: between("10ms", "1h").optional(),
-  "hold-down": between("0s", "1h").default(new Duration(3000)),
+  interval: durationBetween("10ms", "1h").optional(),
+  "hold-down": durationBetween("0s", "1h").default(new Duration(3000)),
   timeout: oneOf(...TIMEOUT_KINDS).default("jacobson"),
   budget: integer(10, 100_000).default(1000),
   cluster: integer(8, 32).optional(),
@@ -44,7 +40,7 @@ export const uplinkTerms = {
   capacity: bitRate.optional(),
   price: decimal(0, 1e9).optional(),
   // It is told to peers in a locator's weight.
-  cost: between("0ms", "255ms").optional(),
+  cost: durationBetween("0ms", "255ms").optional(),
 };
 
 /** What a class may set for itself. */
@@ -60,7 +56,7 @@ const choice = {
   egress: oneOf(...EGRESS_MODES).optional(),
   probability: decimal(0.01, 1).optional(),
   gain: decimal(0.1, 100).optional(),
-  tolerance: between("0ms", "1s").optional(),
+  tolerance: durationBetween("0ms", "1s").optional(),
   striping: flag.optional(),
 };
 
@@ -74,12 +70,7 @@ const trafficClass = section({
 
 const requester = section({
   rlocs: list(prefix),
-  locators: list(
-    section(
-      { address, priority: integer(0, 255).default(1), weight: integer(0, 255).default(100) },
-      "address",
-    ),
-  ),
+  locators: list(section({ address, ...preference }, "address")),
 });
 
 export const routeControl = section(

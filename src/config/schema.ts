@@ -2,32 +2,32 @@
 import { z } from "zod";
 import { Duration } from "../base/duration.js";
 import { Secret } from "../base/secret.js";
-import { isRoutable } from "../net/prefix.js";
 import { ALGORITHM_NAMES } from "../wire/authentication.js";
-import { DataHeader } from "../wire/data-header.js";
+import { bgp } from "./bgp.js";
 import { findConflicts } from "./conflicts.js";
+import { pathEntry } from "./path-ids.js";
 import { probing, routeControl, uplinkTerms } from "./route-control.js";
 import {
   address,
   duration,
+  filePath,
   flag,
+  identifier,
   integer,
   interfaceName,
+  lispId,
   list,
   name,
   oneOf,
+  preference,
   prefix,
+  rloc,
   scalar,
   section,
   switches,
 } from "./values.js";
 
 const MAX_FORWARDERS = 64;
-
-const rloc = address.refine(isRoutable, "must be a unicast address, and not a link-local one");
-const path = scalar("a path", (text) => text || undefined);
-const instanceId = integer(1, DataHeader.MaxInstanceId);
-const preference = { priority: integer(0, 255).default(1), weight: integer(0, 255).default(100) };
 
 const localLocator = section(
   {
@@ -45,7 +45,8 @@ const remoteLocator = section(
   {
     address: rloc,
     ...preference,
-    "path-id": integer(1, DataHeader.MaxInstanceId).optional(),
+    "path-id": lispId.optional(),
+    classes: list(identifier),
     via: list(rloc),
   },
   "address",
@@ -63,14 +64,14 @@ const addressSpace = {
   rtr: section({ destinations: somePrefixes }).optional(),
 };
 
-const tenant = section({ id: instanceId, interfaces: list(interfaceName), ...addressSpace });
+const tenant = section({ id: lispId, interfaces: list(interfaceName), ...addressSpace });
 
 /** Taken exactly as written, and never repeated in a message. */
 const secret = z
   .string("expected text")
   .min(1, "is empty")
   .transform((text) => new Secret(text));
-const keyed = { key: secret.optional(), "key-file": path.optional() };
+const keyed = { key: secret.optional(), "key-file": filePath.optional() };
 const algorithm = oneOf(...ALGORITHM_NAMES);
 
 const mapServer = section(
@@ -90,7 +91,7 @@ const site = section({
   "key-id": integer(0, 255).optional(),
   algorithm: algorithm.optional(),
   eids: list(prefix),
-  instances: list(section({ id: instanceId, eids: somePrefixes })),
+  instances: list(section({ id: lispId, eids: somePrefixes })),
   "more-specifics": flag.default(true),
   "proxy-reply": flag.default(false),
 });
@@ -111,6 +112,7 @@ const mapCache = section({
   "idle-timeout": duration
     .refine(({ ms }) => ms >= 1000, "must be 1s or more")
     .default(new Duration(600_000)),
+  "on-miss": oneOf("hold", "forward").optional(),
 });
 
 const xtrId = scalar("32 hexadecimal digits", (text) =>
@@ -132,12 +134,14 @@ const file = section({
   "use-proxy-etrs": list(remoteLocator),
   "proxy-itr": section({ sources: somePrefixes }).optional(),
   "proxy-etr": section({ sources: somePrefixes }).optional(),
+  paths: list(pathEntry),
+  bgp: bgp.optional(),
   probing: probing.prefault({}),
   gleaning: flag.default(false),
   "route-control": routeControl.prefault({}),
   sites: list(site),
   strict: switches(["mac-length", "xtr-id-trailer", "register-nonces", "reply-rate"], false),
-  "state-directory": path.optional(),
+  "state-directory": filePath.optional(),
   forwarders: forwarders.default("auto"),
   offloads: switches(["tso", "uso", "gso", "gro", "coalescing"], true),
   "udp-checksum": flag.default(true),

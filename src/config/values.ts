@@ -6,7 +6,8 @@ import { closest, distance } from "fastest-levenshtein";
 import { z } from "zod";
 import { Duration } from "../base/duration.js";
 import { Address } from "../net/address.js";
-import { parseCidr, Prefix } from "../net/prefix.js";
+import { isRoutable, parseCidr, Prefix } from "../net/prefix.js";
+import { DataHeader } from "../wire/data-header.js";
 
 /** What is wrong with a value, and the remedy. */
 export class Problem {
@@ -91,10 +92,27 @@ export const duration = scalar("a duration such as 50ms, 2s, 1m or 24h", (text) 
     : Duration.parse(text),
 );
 
+export function durationBetween(least: string, most: string): z.ZodType<Duration> {
+  return duration.refine(
+    ({ ms }) => ms >= duration.parse(least).ms && ms <= duration.parse(most).ms,
+    `must be from ${least} to ${most}`,
+  );
+}
+
+export const filePath = scalar("a path", (text) => text || undefined);
+
+/** An Instance ID or a Path-ID. */
+export const lispId = integer(1, DataHeader.MaxInstanceId);
+
+/** The keys that rank a locator. */
+export const preference = { priority: integer(0, 255).default(1), weight: integer(0, 255).default(100) };
+
 export const address = scalar("an IP address such as 192.0.2.10", (text) => {
   const cidr = text.includes("/") ? parseCidr(text) : undefined;
   return cidr ? new Problem(`takes no prefix length; write ${cidr.address}`) : Address.parse(text);
 });
+
+export const rloc = address.refine(isRoutable, "must be a unicast address, and not a link-local one");
 
 export const prefix = scalar("a prefix such as 10.1.0.0/24", (text) => {
   const cidr = parseCidr(text);

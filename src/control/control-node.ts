@@ -3,12 +3,13 @@ import { DecodeError, EncodeError } from "../wire/errors.js";
 import type { MapReply } from "../wire/map-reply.js";
 import type { MapRequest } from "../wire/map-request.js";
 import { decodeMessage, type ControlMessage } from "../wire/message.js";
+import { eidOf } from "./eid.js";
 import { Environment, type Datagram, type Role, type Services } from "./environment.js";
 import { Etr, type EtrOptions, type Peer } from "./etr/etr.js";
 import { Itr, type ItrOptions } from "./itr/itr.js";
 import { MapServer } from "./map-server/map-server.js";
 import type { Site } from "./map-server/sites.js";
-import { Replier } from "./replier.js";
+import { Replier, type Inquiry } from "./replier.js";
 import { Solicitor } from "./solicitor.js";
 
 /** RFC 9301 §6.1. */
@@ -26,7 +27,9 @@ export class ControlNode implements Role {
   readonly itr: Itr | undefined;
   readonly etr: Etr | undefined;
   readonly mapServer: MapServer | undefined;
-  private readonly replier: Replier;
+  readonly replier: Replier;
+  readonly solicitor: Solicitor;
+  private resolveOther: ((inquiry: Inquiry, nowMs: number) => boolean) | undefined;
   private readonly timed: Role[];
 
   constructor(
@@ -34,7 +37,7 @@ export class ControlNode implements Role {
     private readonly roles: Roles,
   ) {
     const env = (this.env = new Environment(services));
-    const solicitor = new Solicitor(env);
+    const solicitor = (this.solicitor = new Solicitor(env));
     const replier = (this.replier = new Replier(env));
     const itr = (this.itr = roles.itr && new Itr(env, roles.itr));
     const etr = (this.etr =
@@ -54,6 +57,11 @@ export class ControlNode implements Role {
   /** Runs other roles' timers with its own. */
   adopt(roles: readonly Role[]): void {
     this.timed.push(...roles);
+  }
+
+  /** Lets another role take the requests for a Map-Resolver that are not about a site or an EID of this router. */
+  resolveOthersBy(resolve: (inquiry: Inquiry, nowMs: number) => boolean): void {
+    this.resolveOther = resolve;
   }
 
   get wakeAtMs(): number {
@@ -147,12 +155,21 @@ export class ControlNode implements Role {
     const inquiry = this.replier.inquiry(request, datagram, port);
     if (!inquiry) return;
 
+    if (inEcm && this.resolveOther && !this.knows(inquiry) && this.resolveOther(inquiry, nowMs)) return;
     // Where both roles are here, a request that a Map-Server forwarded is the ETR's, even if that was us.
     const forwarded =
       etr?.registrars.some(({ server }) => server.address.equals(datagram.from.address)) && etr.owns(inquiry);
     if (mapServer && inEcm && !forwarded) mapServer.onRequest(inquiry, nowMs);
     else if (etr) etr.onRequest(inquiry, nowMs);
     else env.drops["control-unexpected"]++;
+  }
+
+  private knows(inquiry: Inquiry): boolean {
+    const eids = inquiry.request.records.flatMap((record) => eidOf(record) ?? []);
+    return (
+      this.etr?.owns(inquiry) === true ||
+      eids.some((eid) => this.mapServer?.sites.allowances.covering(eid).length)
+    );
   }
 
   private onReply(reply: MapReply, { from }: Datagram, nowMs: number): void {

@@ -15,6 +15,7 @@ export const CONTROL_COUNTS = [
   "smrs-received",
   "probes-sent",
   "probes-answered",
+  "probes-relayed",
   "map-cache-evictions",
 ] as const;
 
@@ -41,6 +42,7 @@ export const CONTROL_DROPS = [
   "reply-unknown-nonce",
   "reply-not-covering",
   "notify-wrong-key",
+  "bgp-unreadable",
   ...REFUSALS.map((reason) => `register-${reason}` as const),
 ] as const;
 

@@ -3,6 +3,7 @@ import { UNUSABLE_PRIORITY, type RemoteLocator } from "../mapping/locator-set.js
 import { Address } from "../net/address.js";
 import { isRoutable } from "../net/prefix.js";
 import type { LispAddress } from "../wire/address.js";
+import { DataHeader } from "../wire/data-header.js";
 import type { LocatorRecord } from "../wire/record.js";
 
 /**
@@ -18,13 +19,36 @@ export function hopsOf(address: LispAddress): Address[] {
   return hops.some(({ length }) => length === 0) ? [] : hops.flat();
 }
 
+/** Tells a Path-ID from a tenant's Instance ID, which peers send with 0 or 32 here. */
+const PATH_ID_MASK_LENGTH = 24;
+
+/** A router with one of its Path-IDs, as an Instance ID LCAF. */
+export function pathAddress(address: Address, pathId: number): LispAddress {
+  return {
+    kind: "instance",
+    instanceId: pathId,
+    instanceMaskLength: PATH_ID_MASK_LENGTH,
+    address: address.toString(),
+  };
+}
+
+export function readPathAddress(wire: LispAddress): { address: Address; pathId: number } | undefined {
+  if (typeof wire === "string" || wire?.kind !== "instance") return undefined;
+  const { instanceId, instanceMaskLength, address } = wire;
+  const isPath = instanceMaskLength === PATH_ID_MASK_LENGTH && instanceId <= DataHeader.MaxInstanceId;
+  return isPath && typeof address === "string"
+    ? { address: Address.from(address), pathId: instanceId }
+    : undefined;
+}
+
 export function remoteLocatorsOf(records: readonly LocatorRecord[]): RemoteLocator[] {
   return records.flatMap(({ address: wire, priority, weight, reachable }) => {
-    const hops = hopsOf(wire);
+    const path = readPathAddress(wire);
+    const hops = hopsOf(path?.address.toString() ?? wire);
     const address = hops.at(-1);
     // A peer must not be able to point traffic at this host's own services.
     if (!address || hops.some(({ isLoopback }) => isLoopback)) return [];
-    return { address, via: hops.slice(0, -1), priority, weight, reachable };
+    return { address, via: hops.slice(0, -1), pathId: path?.pathId, priority, weight, reachable };
   });
 }
 

@@ -1,27 +1,31 @@
-import { Ecn, ipv4HeaderBytes, sumBytes } from "../net/ip.js";
 import { Count, Drop, LocatorCount } from "../tables/counters.js";
 import { NoticeKind } from "../tables/notices.js";
+import { FIRST_PATH_ID, permits } from "../tables/path-id-lookup.js";
 import { Entry, lookup, Mark } from "../tables/prefix-lookup.js";
-import { Database, Instance, InstanceFlag, Locator, rootOf, Tries } from "../tables/shared.js";
+import { Database, Id, Instance, InstanceFlag, Locator, rootOf, Setting, Tries } from "../tables/shared.js";
 import { DataFlag, DataHeader, hasVersions, isNewerVersion, readInstanceId } from "../wire/data-header.js";
 import type { Context } from "./context.js";
 import type { DeliveryQueue } from "./delivery-queue.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { HeaderSignals } from "./header-signals.js";
 import { InnerPacket, Side } from "./inner-packet.js";
+import { objectionTo, takeOuterFields } from "./outer-fields.js";
 import { Incoming, Packet } from "./packet-io.js";
+import { PathSwitch } from "./path-switch.js";
 import type { Reporter } from "./reporter.js";
 import { Route } from "./route.js";
 
-/** The ETR: checks each LISP datagram, and hands what it carries to its instance's TUN device, or on as an RTR. */
+/** The ETR: checks each LISP datagram, and hands it to its instance's TUN device, to its Path-ID, or on as an RTR. */
 export class Decapsulator {
   private readonly words: Int32Array;
-  private readonly instanceById: Int32Array;
+  private readonly ids: Int32Array;
+  private readonly settings: Int32Array;
   private readonly counters: Float64Array;
   private readonly incoming: Int32Array;
   private readonly view: DataView;
   private readonly packet: InnerPacket;
   private readonly signals: HeaderSignals;
+  private readonly pathSwitch: PathSwitch;
   private readonly route = new Route();
 
   constructor(
@@ -32,8 +36,10 @@ export class Decapsulator {
   ) {
     const { index, tables, batch } = context;
     this.signals = new HeaderSignals(context, reporter);
+    this.pathSwitch = new PathSwitch(context, deliveries, dispatcher.transmitter);
     this.words = tables.words;
-    this.instanceById = tables.instanceById;
+    this.ids = tables.ids;
+    this.settings = tables.settings;
     this.counters = tables.counters[index];
     this.incoming = batch.incoming;
     this.view = batch.view;
@@ -66,22 +72,27 @@ export class Decapsulator {
     const { view, words, packet, incoming } = this;
     if (length < DataHeader.Bytes) return Drop.TruncatedHeader;
     if (view.getUint8(start) & DataFlag.KeyId) return Drop.Encrypted;
-    const instance = this.instanceById[readInstanceId(view, start)];
-    if (instance === 0) return Drop.UnknownInstance;
+    const id = readInstanceId(view, start);
+    const target = this.ids[Id.Words * id + Id.Target];
+    if (target === 0) {
+      const isPathId = id >= FIRST_PATH_ID && this.settings[Setting.HasPathIds] !== 0;
+      return isPathId ? Drop.UnknownPathId : Drop.UnknownInstance;
+    }
+    const family = incoming[descriptor + Packet.Family];
+    if (target < 0 && !permits(words, -target, family, incoming, descriptor + Packet.Address))
+      return Drop.PathIdNotAllowed;
+    if (!packet.parse(start + DataHeader.Bytes, length - DataHeader.Bytes)) return Drop.MalformedInner;
 
-    const inner = start + DataHeader.Bytes;
-    if (!packet.parse(inner, length - DataHeader.Bytes)) return Drop.MalformedInner;
-    const ipv4 = packet.family === 4;
-    if (ipv4 && sumBytes(view, inner, ipv4HeaderBytes(view, inner)) !== 0xffff) return Drop.BadInnerChecksum;
-    if (packet.isLinkScope()) return Drop.LinkScope;
+    const ttl = incoming[descriptor + Packet.Ttl];
+    const tos = incoming[descriptor + Packet.Tos];
+    if (target < 0)
+      return this.pathSwitch.follow(-target, this.ids[Id.Words * id + Id.Outgoing], packet, ttl, tos);
+    return objectionTo(view, packet, tos) || this.admit(target, start, descriptor, ttl, tos);
+  }
 
-    // RFC 9300 §5.3: the TTL can only fall, and the DSCP is the outer header's.
-    const outerTos = incoming[descriptor + Packet.Tos];
-    const ecn = decapsulatedEcn(packet.tos & 3, outerTos & 3);
-    if (ecn < 0) return Drop.CongestionNotEct;
-    const ttl = Math.min(packet.ttl, incoming[descriptor + Packet.Ttl]);
-    const tos = (outerTos & ~3) | ecn;
-
+  /** The same for the packet in hand, which is for an instance. Its LISP header is at `start`. */
+  private admit(instance: number, start: number, descriptor: number, ttl: number, tos: number): number {
+    const { view, words, packet } = this;
     const flags = words[instance + Instance.Flags];
     const own = this.match(instance, Tries.Database, Side.Destination);
     const version = words[own + Entry.Target];
@@ -94,15 +105,15 @@ export class Decapsulator {
       if (flags & InstanceFlag.Gleans && this.match(instance, Tries.MapCache, Side.Source) === 0)
         this.reporter.aboutItr(NoticeKind.Glean, packet, instance, descriptor);
     } else if (this.match(instance, Tries.RtrDestinations, Side.Destination) !== 0) {
-      return this.relay(instance, ttl - 1, tos);
+      return this.relay(instance, Math.min(packet.ttl, ttl) - 1, tos);
     } else if (own !== 0 || this.match(instance, Tries.ProxyEtrSources, Side.Source) === 0) {
       if (flags & InstanceFlag.Solicits)
         this.reporter.aboutItr(NoticeKind.Misdirected, packet, instance, descriptor);
       return Drop.DestinationNotEid;
     }
 
-    if (ttl !== packet.ttl || tos !== packet.tos) packet.rewrite(ttl, tos);
-    this.deliveries.add(instance, inner, packet.length);
+    takeOuterFields(packet, ttl, tos);
+    this.deliveries.add(instance, packet.start, packet.length);
     return 0;
   }
 
@@ -131,18 +142,11 @@ export class Decapsulator {
   private relay(instance: number, ttl: number, tos: number): number {
     const { packet, route } = this;
     if (ttl <= 0) return Drop.TtlExpired;
-    packet.rewrite(ttl, tos);
+    takeOuterFields(packet, ttl, tos);
     packet.findTransport();
     route.instance = instance;
     this.counters[Count.RelayedPackets]++;
     this.dispatcher.dispatch(packet, 0, route);
     return 0;
   }
-}
-
-/** RFC 6040 §4.2. Negative for a congestion mark that the transport could learn of only by loss. */
-function decapsulatedEcn(inner: number, outer: number): number {
-  if (inner === Ecn.NotEct) return outer === Ecn.Ce ? -1 : Ecn.NotEct;
-  if (inner === Ecn.Ce || outer === Ecn.Ce) return Ecn.Ce;
-  return outer === Ecn.Ect1 ? Ecn.Ect1 : inner;
 }

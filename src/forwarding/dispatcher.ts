@@ -1,6 +1,6 @@
 import { Drop } from "../tables/counters.js";
 import { Entry, lookup, Mark } from "../tables/prefix-lookup.js";
-import { Instance, InstanceFlag, rootOf, Setting, Tries, Verdict } from "../tables/shared.js";
+import { Instance, InstanceFlag, Path, rootOf, Setting, Tries, Verdict } from "../tables/shared.js";
 import { versionsWord } from "../wire/data-header.js";
 import type { Context } from "./context.js";
 import type { DeliveryQueue } from "./delivery-queue.js";
@@ -19,8 +19,8 @@ export class Dispatcher implements Releaser {
   private readonly settings: Int32Array;
   private readonly counters: Float64Array;
   private readonly seed: number;
+  readonly transmitter: Transmitter;
   private readonly icmp: IcmpSender;
-  private readonly transmitter: Transmitter;
   private readonly held: HoldQueue;
   private readonly picker: PathPicker;
   private readonly signals: HeaderSignals;
@@ -94,9 +94,13 @@ export class Dispatcher implements Releaser {
   }
 
   private miss(packet: InnerPacket, segmentBytes: number, route: Route): void {
-    const resolves = (this.words[route.instance + Instance.Flags] & InstanceFlag.Resolves) !== 0;
+    const flags = this.words[route.instance + Instance.Flags];
+    const resolves = (flags & InstanceFlag.Resolves) !== 0;
     const key = this.keyOf(packet, route);
-    if (resolves && this.reporter.miss(packet, route.instance, key, this.held.has(key))) {
+    if (flags & InstanceFlag.MissesNatively && !route.relayed) {
+      if (resolves) this.reporter.miss(packet, route.instance, key, true);
+      this.deliveries.forwardNatively(route.instance, packet, segmentBytes);
+    } else if (resolves && this.reporter.miss(packet, route.instance, key, this.held.has(key))) {
       this.held.add(packet, segmentBytes, route, key);
     } else {
       this.counters[resolves ? Drop.MissRateLimited : Drop.NoMapping] += packet.segments(segmentBytes);
@@ -125,6 +129,10 @@ export class Dispatcher implements Releaser {
     }
     if (words[route.instance + Instance.Flags] & InstanceFlag.Trusted)
       route.header = this.signals.outgoing(route.header, route.path, route.relayed);
+    route.id = words[route.path + Path.PathId] || words[route.instance + Instance.Id];
+    // TTL, DSCP and ECN all go outward as they are (RFC 9300 §5.3, RFC 6040 §4.1).
+    route.ttl = packet.ttl;
+    route.tos = packet.tos;
     this.transmitter.send(packet, segmentBytes, route);
   }
 

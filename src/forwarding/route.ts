@@ -6,6 +6,9 @@ export const enum Saved {
   SourceVersion,
   Path,
   Header,
+  Id,
+  Ttl,
+  Tos,
   Words,
 }
 
@@ -19,6 +22,11 @@ export class Route {
   path = 0;
   /** The first word of its LISP header. */
   header = 0;
+  /** For the Instance ID field. */
+  id = 0;
+  /** Of the outer header. */
+  ttl = 0;
+  tos = 0;
 
   save(words: Int32Array, at: number): void {
     words[at + Saved.Instance] = this.instance;
@@ -27,6 +35,9 @@ export class Route {
     words[at + Saved.SourceVersion] = this.sourceVersion;
     words[at + Saved.Path] = this.path;
     words[at + Saved.Header] = this.header;
+    words[at + Saved.Id] = this.id;
+    words[at + Saved.Ttl] = this.ttl;
+    words[at + Saved.Tos] = this.tos;
   }
 
   load(words: Int32Array, at: number): void {
@@ -36,5 +47,8 @@ export class Route {
     this.sourceVersion = words[at + Saved.SourceVersion];
     this.path = words[at + Saved.Path];
     this.header = words[at + Saved.Header];
+    this.id = words[at + Saved.Id];
+    this.ttl = words[at + Saved.Ttl];
+    this.tos = words[at + Saved.Tos];
   }
 }

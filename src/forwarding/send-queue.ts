@@ -1,5 +1,5 @@
 import { Count, PathCount } from "../tables/counters.js";
-import { Instance, Locator, Path, Setting } from "../tables/shared.js";
+import { Locator, Path, Setting } from "../tables/shared.js";
 import { DataHeader, LispPort, overheadBytes, writeDataHeader } from "../wire/data-header.js";
 import type { Context } from "./context.js";
 import type { InnerPacket } from "./inner-packet.js";
@@ -43,12 +43,12 @@ export class SendQueue {
   /** Queues a packet, and writes its LISP header into the room in front of it. */
   add(packet: InnerPacket, segmentBytes: number, route: Route): void {
     const { words, outgoing, notes } = this;
-    const { instance, path, flow } = route;
+    const { path, flow } = route;
     writeDataHeader(
       this.view,
       packet.start - DataHeader.Bytes,
       route.header,
-      words[path + Path.PathId] || words[instance + Instance.Id],
+      route.id,
       this.settings[Setting.StatusBits],
     );
 
@@ -63,9 +63,8 @@ export class SendQueue {
     outgoing[at + Packet.Family] = words[path + Path.Family];
     for (let i = 0; i < 4; i++) outgoing[at + Packet.Address + i] = words[path + Path.Address + i];
     outgoing[at + Packet.Port] = LispPort.Data;
-    // TTL, DSCP and ECN all go outward as they are (RFC 9300 §5.3, RFC 6040 §4.1).
-    outgoing[at + Packet.Ttl] = packet.ttl;
-    outgoing[at + Packet.Tos] = packet.tos;
+    outgoing[at + Packet.Ttl] = route.ttl;
+    outgoing[at + Packet.Tos] = route.tos;
 
     const note = index * Note.Words;
     const headerBytes = segmentBytes === 0 ? 0 : packet.headerBytes();

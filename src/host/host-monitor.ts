@@ -62,7 +62,7 @@ export class HostMonitor {
 
 function changeIn(line: string): HostChange | undefined {
   const deleted = line.includes("]Deleted");
-  if (line.startsWith("[LINK]")) return / xtr\d+:/.test(line) ? HostChange.Loss : HostChange.Interface;
+  if (line.startsWith("[LINK]")) return / xtrn?\d+:/.test(line) ? HostChange.Loss : HostChange.Interface;
   // The kernel silently drops the routes that had the address as their source.
   if (line.startsWith("[ADDR]")) return deleted ? HostChange.Loss : HostChange.Interface;
   if (!line.includes(` proto ${ROUTE_PROTOCOL}`)) return HostChange.Route;

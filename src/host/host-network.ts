@@ -1,13 +1,21 @@
 import { UserError } from "../base/errors.js";
 import type { Log } from "../base/log.js";
 import type { Undo } from "../base/undo.js";
+import { FAMILIES, type Address, type Family } from "../net/address.js";
 import { Ipv6 } from "../net/ip.js";
 import { hostFamilies, readInterfaces, readRoutes, type HostInterface } from "./host-state.js";
 import { HostChange } from "./host-monitor.js";
 import { KernelSettings } from "./kernel-settings.js";
 import { ipBatch } from "./programs.js";
 import { Routing } from "./routing.js";
-import { needsHostRoutes, planRouting, tunName, type RoutingIntent } from "./routing-plan.js";
+import {
+  needsHostRoutes,
+  neighbourTunName,
+  planRouting,
+  tunName,
+  wayTo,
+  type RoutingIntent,
+} from "./routing-plan.js";
 import { Sysctls, writeSysctl } from "./sysctls.js";
 import { areTenantsMarked, markTenants, unmarkTenants } from "./tenant-marks.js";
 import { resolveUplinks, type Uplink, type UplinkIntent } from "./uplinks.js";
@@ -62,19 +70,19 @@ export class HostNetwork {
   async install(undo: Undo): Promise<void> {
     await this.clearRemains();
     const { instances } = this.intent;
-    for (const { id, families } of instances) {
+    for (const { name, families } of this.tuns()) {
       // Without an address or multicast, the kernel has nothing of its own to say on the device.
-      writeSysctl(`ipv6/conf/${tunName(id)}/addr_gen_mode`, "1");
-      writeSysctl(`ipv6/conf/${tunName(id)}/disable_ipv6`, families.includes(6) ? "0" : "1");
+      writeSysctl(`ipv6/conf/${name}/addr_gen_mode`, "1");
+      writeSysctl(`ipv6/conf/${name}/disable_ipv6`, families.includes(6) ? "0" : "1");
     }
     const settings = `multicast off txqueuelen ${TUN_QUEUE_PACKETS} mtu ${this.tunMtu()} up`;
-    await ipBatch(instances.map(({ id }) => `link set ${tunName(id)} ${settings}`));
+    await ipBatch(this.tunNames().map((name) => `link set ${name} ${settings}`));
 
     undo.add(() => Promise.all(this.routing.map((routing) => routing.clear())));
     await this.applyRouting(HostChange.Route);
     undo.add(() => this.sysctls.restore());
     this.settings.enableForwarding(instances);
-    this.settings.relaxFilters(instances, this.nativeUplinks());
+    this.settings.relaxFilters(this.unfiltered(), this.nativeUplinks());
     if (this.tenants().length === 0) return;
     await markTenants(this.tenants());
     undo.add(unmarkTenants);
@@ -100,7 +108,7 @@ export class HostNetwork {
       const isRight = (device: HostInterface | undefined): boolean => device?.mtu === mtu && device.enabled;
       const stale = this.tunNames().filter((name) => !isRight(this.interfaceNamed(name)));
       await ipBatch(stale.map((name) => `link set ${name} mtu ${mtu} up`));
-      this.settings.relaxFilters(this.intent.instances, this.nativeUplinks());
+      this.settings.relaxFilters(this.unfiltered(), this.nativeUplinks());
     }
     if (change === HostChange.Loss) {
       const restored = await Promise.all(this.routing.map((routing) => routing.restoreRules()));
@@ -116,6 +124,11 @@ export class HostNetwork {
     if (this.tenants().length === 0 || (await areTenantsMarked())) return;
     await markTenants(this.tenants());
     this.log.warn({}, "another program deleted the nftables table inet xtr; it is back");
+  }
+
+  /** Whether a link with carrier leads to a neighbour, for packets of one family. */
+  reaches(neighbour: readonly Address[], family: Family): boolean {
+    return wayTo(neighbour, family, this.interfaces)?.device.carrier ?? false;
   }
 
   missingTun(): string | undefined {
@@ -165,7 +178,19 @@ export class HostNetwork {
   }
 
   private tunNames(): string[] {
-    return this.intent.instances.map(({ id }) => tunName(id));
+    return this.tuns().map(({ name }) => name);
+  }
+
+  private tuns(): { name: string; families: readonly Family[] }[] {
+    const { instances, neighbours } = this.intent;
+    return [
+      ...instances.map(({ id, families }) => ({ name: tunName(id), families })),
+      ...neighbours.map((_, i) => ({ name: neighbourTunName(i), families: FAMILIES })),
+    ];
+  }
+
+  private unfiltered(): string[] {
+    return [...this.tunNames(), ...this.intent.instances.flatMap(({ interfaces }) => interfaces)];
   }
 
   private interfaceNamed(name: string): HostInterface | undefined {

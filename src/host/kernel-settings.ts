@@ -41,12 +41,12 @@ export class KernelSettings {
 
   /**
    * The reverse path of a decapsulated packet need not be the tunnel, and a tenant's ARP request would be
-   * checked against instance 0. So those interfaces go unfiltered, and every other keeps its filter.
+   * checked against instance 0. So those `devices` go unfiltered, and every other keeps its filter.
    * @param nativeUplinks Given if the router forwards natively.
    */
-  relaxFilters(instances: readonly InstanceIntent[], nativeUplinks: readonly string[] | undefined): void {
+  relaxFilters(devices: readonly string[], nativeUplinks: readonly string[] | undefined): void {
     const filter = (device: string): string => `ipv4/conf/${device}/rp_filter`;
-    const unfiltered = instances.flatMap(({ id, interfaces }) => [tunName(id), ...interfaces].map(filter));
+    const unfiltered = devices.map(filter);
     const all = Number(readSysctl(filter("all")));
     for (const name of perInterface(4, "rp_filter")) {
       const own = Number(readSysctl(name));

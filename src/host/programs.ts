@@ -8,6 +8,7 @@ const DEBIAN_PACKAGES: Record<string, string | undefined> = {
   ip: "iproute2",
   tc: "iproute2",
   nft: "nftables",
+  bird: "bird2",
 };
 
 /** With the folders where these tools live, which an ordinary user's PATH lacks. */

@@ -21,6 +21,8 @@ export interface InstanceIntent {
 
 export interface RoutingIntent {
   readonly instances: readonly InstanceIntent[];
+  /** The addresses of each router that packets are handed to, whatever their destination. */
+  readonly neighbours: readonly (readonly Address[])[];
   /** Addresses of other LISP nodes, which stay outside the tunnel whatever the overlay covers. */
   readonly peers: readonly Address[];
 }
@@ -49,6 +51,7 @@ const enum Preference {
 }
 
 const FIRST_UPLINK_TABLE = 434_000_000;
+const FIRST_NEIGHBOUR_TABLE = 434_010_000;
 /** For what comes out of the tunnel in instance 0, on a host with tenants. */
 const TUNNEL_TABLE = 434_099_999;
 
@@ -59,6 +62,27 @@ export function instanceTable(id: number): number {
 
 export function tunName(id: number): string {
   return `xtr${id}`;
+}
+
+/** What is written to this device goes to the neighbour at that place in the intent. */
+export function neighbourTunName(index: number): string {
+  return `xtrn${index}`;
+}
+
+/** The way to a neighbour for packets of one family. IPv4 can use an IPv6 next hop, but not the reverse. */
+export function wayTo(
+  addresses: readonly Address[],
+  family: Family,
+  interfaces: readonly HostInterface[],
+): { gateway: Address; device: HostInterface } | undefined {
+  const gateway =
+    addresses.find((each) => each.family === family) ?? addresses.find((each) => each.family === 6);
+  const device =
+    gateway &&
+    interfaces.find(
+      (each) => each.enabled && networksOf([each]).some((network) => network.contains(gateway)),
+    );
+  return gateway && device && { gateway, device };
 }
 
 /** Whether `planRouting` will look at the host's routes, which can be a million to read. */
@@ -81,6 +105,7 @@ export function planRouting(
     if (uplink.address.family === family) planner.planUplink(uplink, FIRST_UPLINK_TABLE + index);
   });
   for (const tenant of planner.tenants) planner.planTenant(tenant);
+  intent.neighbours.forEach((addresses, index) => planner.planNeighbour(addresses, index));
   planner.planDefaultInstance();
   return { rules: planner.rules, routes: planner.routes };
 }
@@ -153,6 +178,14 @@ class Planner {
     this.planOverlay(tenant, tenant.overlay);
     for (const eid of tenant.eids) this.planSite(table, tenant, eid, this.devicesOf(tenant).at(0));
     this.planOverlay(tenant, tenant.away);
+  }
+
+  planNeighbour(addresses: readonly Address[], index: number): void {
+    const table = FIRST_NEIGHBOUR_TABLE + index;
+    this.rule(Preference.Tenant, `iif ${neighbourTunName(index)} lookup ${table}`);
+    this.rule(Preference.TenantEnd, `iif ${neighbourTunName(index)} unreachable`);
+    const way = wayTo(addresses, this.family, this.host.interfaces);
+    if (way) this.forward(table, { ...way, prefix: Prefix.everything(this.family), device: way.device.name });
   }
 
   /** Of two routes to one prefix, the later one here stands. */

@@ -6,6 +6,7 @@ import { requireCapability } from "../host/privileges.js";
 import { runProgramSync } from "../host/programs.js";
 import { runtimeDirectory } from "../host/runtime-directory.js";
 import { cancelAtExit, runAtExit } from "./at-exit.js";
+import { startBird } from "./bird.js";
 import { LabRouter } from "./lab-router.js";
 import { labDirectory, savedLabs, saveLab, type LabState } from "./lab-state.js";
 import { LabLink } from "./link.js";
@@ -125,6 +126,8 @@ export class Lab {
     for (const [name, { delay, jitter, loss }] of Object.entries(topology.links)) {
       await this.link(name).impair({ delayMs: delay?.ms ?? 0, jitterMs: jitter?.ms ?? 0, lossPercent: loss });
     }
+    for (const [name, { bird }] of Object.entries(topology.nodes))
+      if (bird !== undefined) await startBird(this.node(name), this.directory, bird);
     // Map-Servers first, so that no first registration is lost.
     const routers = Object.entries(topology.nodes).flatMap(([name, { xtr }]) => (xtr ? { name, xtr } : []));
     for (const first of [true, false]) {

@@ -45,6 +45,7 @@ const node = section({
   routes: list(route),
   forwarding: flag.default(false),
   xtr: routerConfig.optional(),
+  bird: z.string("expected BIRD's configuration, as text").optional(),
 });
 
 const link = section({

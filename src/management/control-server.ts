@@ -8,11 +8,14 @@ import { Address } from "../net/address.js";
 import type { Router } from "../router/router.js";
 import { isListening } from "./control-client.js";
 import { socketName, type CommandName, type Commands, type Request, type Response } from "./protocol.js";
+import { bgpReport } from "./reports/bgp.js";
 import { countersReport } from "./reports/counters.js";
 import { databaseReport } from "./reports/database.js";
 import { mapCacheReport } from "./reports/map-cache.js";
+import { pathIdsReport } from "./reports/path-ids.js";
 import { pathsReport } from "./reports/paths.js";
 import { rankReport } from "./reports/rank.js";
+import { routesReport } from "./reports/routes.js";
 import { sitesReport } from "./reports/sites.js";
 import { summaryReport } from "./reports/summary.js";
 
@@ -29,15 +32,22 @@ const HANDLERS: Handlers = {
   counters: countersReport,
   database: databaseReport,
   sites: sitesReport,
-  paths: (router, { eid }) => pathsReport(router, eid === undefined ? undefined : Address.from(eid)),
+  "path-ids": pathIdsReport,
+  bgp: bgpReport,
+  routes: (router, { eid }) => routesReport(router, addressOf(eid)),
+  paths: (router, { eid }) => pathsReport(router, addressOf(eid)),
   rank: (router, { destinations, sources }) =>
     rankReport(
       router,
       destinations.map((text) => Address.from(text)),
       sources.map((text) => Address.from(text)),
     ),
-  "map-cache": (router, { eid }) => mapCacheReport(router, eid === undefined ? undefined : Address.from(eid)),
+  "map-cache": (router, { eid }) => mapCacheReport(router, addressOf(eid)),
 };
+
+function addressOf(text: string | undefined): Address | undefined {
+  return text === undefined ? undefined : Address.from(text);
+}
 
 /** Listens on the router's control socket, and returns the function that closes it. */
 export async function serveControlSocket(router: Router): Promise<() => void> {

@@ -1,9 +1,12 @@
 /** The control socket's protocol: the client sends one line of JSON, and the router answers and closes. */
+import type { BgpReport } from "./reports/bgp.js";
 import type { CountersReport } from "./reports/counters.js";
 import type { DatabaseReport } from "./reports/database.js";
 import type { MapCacheReport } from "./reports/map-cache.js";
+import type { PathIdsReport } from "./reports/path-ids.js";
 import type { PathsReport } from "./reports/paths.js";
 import type { RankReport } from "./reports/rank.js";
+import type { RoutesReport } from "./reports/routes.js";
 import type { SitesReport } from "./reports/sites.js";
 import type { SummaryReport } from "./reports/summary.js";
 
@@ -13,6 +16,9 @@ export interface Commands {
   sites: { parameters: object; result: SitesReport };
   paths: { parameters: { eid?: string | undefined }; result: PathsReport };
   rank: { parameters: { destinations: string[]; sources: string[] }; result: RankReport };
+  "path-ids": { parameters: object; result: PathIdsReport };
+  bgp: { parameters: object; result: BgpReport };
+  routes: { parameters: { eid?: string | undefined }; result: RoutesReport };
   counters: { parameters: object; result: CountersReport };
   "map-cache": { parameters: { eid?: string | undefined }; result: MapCacheReport };
 }

@@ -11,6 +11,10 @@ export interface RemoteLocator {
   readonly pathId?: number | undefined;
   /** The RTRs of an explicit locator path, in order, before `address`. */
   readonly via?: readonly Address[] | undefined;
+  /** The only local locator that it accepts packets from. */
+  readonly source?: Address | undefined;
+  /** A bit for each traffic class that it is meant for; none if it is for the rest. */
+  readonly classBits?: number | undefined;
   /** The R bit. */
   readonly reachable?: boolean | undefined;
 }
@@ -46,6 +50,8 @@ export class LocatorSet implements PathUser {
   readonly group: number;
   readonly candidates: Candidate[] = [];
   lastSwitch: { readonly reason: string; readonly atMs: number } | undefined;
+  /** Some of its paths were known to work from the start, so that the others can wait for their first answer. */
+  private readonly isWary: boolean;
 
   /** @param predecessor The set that this one replaces in a mapping, so that few flows need move. */
   constructor(
@@ -58,7 +64,9 @@ export class LocatorSet implements PathUser {
     const usableLocals = locals.filter(({ priority }) => priority !== UNUSABLE_PRIORITY);
     try {
       for (const { locator, hop } of nextHops(locators, locals)) {
-        const sources = usableLocals.filter(({ address }) => address.family === hop.family);
+        const sources = usableLocals.filter(
+          ({ address }) => address.family === hop.family && (locator.source?.equals(address) ?? true),
+        );
         for (const local of sources) {
           this.candidates.push({
             locator,
@@ -73,6 +81,7 @@ export class LocatorSet implements PathUser {
       this.releasePaths();
       throw error;
     }
+    this.isWary = this.candidates.some(({ path }) => path.pair.report.state === "up");
     this.lastSwitch = predecessor?.lastSwitch;
     this.rebalance("the mapping changed");
   }
@@ -82,12 +91,17 @@ export class LocatorSet implements PathUser {
   }
 
   /**
-   * The healthiest paths of the best priority, with the weights that the mapping gives them.
+   * The healthiest paths that are meant for a class and have the best priority, with the weights that the mapping gives them.
    * @param anyPriority Of the remote site's. Our own still count.
    */
-  eligible(anyPriority = false): Weights {
-    const standing = ({ path, rank }: Candidate): number =>
-      SICKNESS[path.pair.report.state] * 65536 + (anyPriority ? rank % 256 : rank);
+  eligible(anyPriority = false, trafficClass = 0): Weights {
+    const standing = ({ locator, path, rank }: Candidate): number => {
+      const { state } = path.pair.report;
+      const fitness = 3 * SICKNESS[state] + misfitOf(locator, trafficClass);
+      return (
+        2 * (65536 * fitness + (anyPriority ? rank % 256 : rank)) + Number(this.isWary && state === "unknown")
+      );
+    };
     const routable = this.candidates.filter(({ path }) => path.routable);
     const best = Math.min(...routable.map(standing));
     // Explicit paths can share their first hop.
@@ -101,7 +115,7 @@ export class LocatorSet implements PathUser {
   rebalance(reason: string): void {
     const { table, underlay } = this.paths;
     for (let trafficClass = 0; trafficClass < table.classes; trafficClass++) {
-      const weights = this.steering?.weigh(this, trafficClass) ?? this.eligible();
+      const weights = this.steering?.weigh(this, trafficClass) ?? this.eligible(false, trafficClass);
       const shares = Array.from(weights, ([{ record }, weight]) => ({ path: record, weight }));
       if (table.setShares(this.group, shares, trafficClass))
         this.lastSwitch = { reason, atMs: underlay.nowMs() };
@@ -137,6 +151,11 @@ function nextHops(
       return hop ? { locator, hop, onPath: place >= 0 } : [];
     });
   return steps.some(({ onPath }) => onPath) ? steps.filter(({ onPath }) => onPath) : steps;
+}
+
+/** A class takes its own locators, then those of no class, and last those of another. */
+function misfitOf({ classBits = 0 }: RemoteLocator, trafficClass: number): number {
+  return classBits === 0 ? 1 : (classBits >> trafficClass) & 1 ? 0 : 2;
 }
 
 function weightOf({ weight }: { weight: number }): number {

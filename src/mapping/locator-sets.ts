@@ -14,7 +14,7 @@ export class LocatorSets {
 
   constructor(
     private readonly locals: readonly LocalLocator[],
-    private readonly paths: Paths,
+    readonly paths: Paths,
     private readonly steering?: Steering,
   ) {}
 
@@ -50,10 +50,22 @@ export class LocatorSets {
   }
 }
 
-function keyOf({ address, via = [], pathId = 0, priority, weight, reachable = true }: RemoteLocator): string {
+function keyOf(locator: RemoteLocator): string {
+  const {
+    address,
+    via = [],
+    pathId = 0,
+    source,
+    classBits = 0,
+    priority,
+    weight,
+    reachable = true,
+  } = locator;
   return [
     [...via, address].map(({ words }) => words.join()).join(">"),
     pathId,
+    source?.words.join(),
+    classBits,
     priority,
     weight,
     reachable,

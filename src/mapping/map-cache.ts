@@ -48,11 +48,15 @@ export class MapCache {
       throw error;
     }
     if (old) this.sets.release(old);
-    this.resample(old, prefix);
+    this.unsample(old, prefix);
     // The wider, the longer it is likely to stay.
+    const eid = { instance: this.table.id, prefix };
     for (const pair of pairsOf(set)) {
-      if (prefix.length < (pair.eid?.prefix.length ?? Infinity))
-        pair.eid = { instance: this.table.id, prefix };
+      if (
+        this.sets.paths.pairs.unsampled.delete(pair) ||
+        prefix.length < (pair.eid?.prefix.length ?? Infinity)
+      )
+        pair.eid = eid;
     }
   }
 
@@ -60,7 +64,7 @@ export class MapCache {
     const old = this.setOf(this.find(prefix));
     this.trie(prefix.family)?.delete(prefix);
     if (old) this.sets.release(old);
-    this.resample(old, prefix);
+    this.unsample(old, prefix);
   }
 
   /** Whether a packet has matched the entry since this was last asked. */
@@ -84,29 +88,26 @@ export class MapCache {
     return trie && entry ? this.read(trie, entry) : undefined;
   }
 
-  /** Finds another EID to probe about for the pairs that have lost `prefix`: their ETR may now deny it. */
-  private resample(old: LocatorSet | undefined, prefix: Prefix): void {
+  /** One prefix for each locator set. */
+  samples(): Map<LocatorSet, Prefix> {
+    const samples = new Map<LocatorSet, Prefix>();
+    for (const trie of FAMILIES.flatMap((family) => this.trie(family) ?? [])) {
+      for (const entry of trie.entries()) {
+        const set = this.setOf(entry);
+        if (set && !samples.has(set)) samples.set(set, trie.prefixOf(entry));
+      }
+    }
+    return samples;
+  }
+
+  /** Notes the pairs of `old` that were probed about `prefix`, and no longer lead to it. */
+  private unsample(old: LocatorSet | undefined, prefix: Prefix): void {
     const kept = pairsOf(this.setOf(this.find(prefix)));
     for (const pair of pairsOf(old)) {
       const { eid, paths } = pair;
-      if (
-        paths.size === 0 ||
-        kept.includes(pair) ||
-        eid?.instance !== this.table.id ||
-        !eid.prefix.equals(prefix)
-      )
-        continue;
-      const other = this.prefixBehind(pair);
-      pair.eid = other && { instance: this.table.id, prefix: other };
+      const wasSample = eid?.instance === this.table.id && eid.prefix.equals(prefix);
+      if (wasSample && paths.size > 0 && !kept.includes(pair)) this.sets.paths.pairs.unsampled.add(pair);
     }
-  }
-
-  private prefixBehind(pair: Pair): Prefix | undefined {
-    for (const trie of FAMILIES.flatMap((family) => this.trie(family) ?? [])) {
-      for (const entry of trie.entries())
-        if (pairsOf(this.setOf(entry)).includes(pair)) return trie.prefixOf(entry);
-    }
-    return undefined;
   }
 
   private trie(family: Family): PrefixTrie | undefined {

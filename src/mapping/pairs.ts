@@ -1,3 +1,4 @@
+import { setBounded } from "../base/bounded.js";
 import type { Address } from "../net/address.js";
 import type { Prefix } from "../net/prefix.js";
 import type { LocalLocator, Path } from "./paths.js";
@@ -22,12 +23,14 @@ export interface PairReport {
   readonly peerCostMs: number | undefined;
 }
 
-/** A local and a remote locator: what is probed, once for all the mappings and Path-IDs that use it. */
+/** A local and a remote locator with a Path-ID: what is probed, once for all the mappings that use it. */
 export interface Pair {
   /** Small, positive, and reused. */
   readonly id: number;
   readonly local: LocalLocator;
   readonly remote: Address;
+  /** 0 for plain LISP. */
+  readonly pathId: number;
   readonly paths: Set<Path>;
   /** An EID-prefix that the remote locator serves. */
   eid: { readonly instance: number; readonly prefix: Prefix } | undefined;
@@ -35,31 +38,45 @@ export interface Pair {
 }
 
 const UNPROBED: PairReport = { state: "unknown", metrics: undefined, isXtr: false, peerCostMs: undefined };
+const FAILED: PairReport = { ...UNPROBED, state: "down" };
+const MAX_REMEMBERED_FAILURES = 4096;
+
+export function hasFailed({ state }: PairReport): boolean {
+  return state !== "up" && state !== "unknown";
+}
 
 export class Pairs {
   onChange: (() => void) | undefined;
-  private readonly byKey = new Map<string, Pair>();
+  /** Those whose `eid` has left the map-cache. */
+  readonly unsampled = new Set<Pair>();
+  private readonly byRemote = new Map<string, Map<number, Pair>>();
   private readonly byId = new Map<number, Pair>();
   private readonly added = new Set<Pair>();
   private readonly removed: Pair[] = [];
+  /** Pairs that were not working when they went. One that comes back is not trusted at once. */
+  private readonly failed = new Map<string, true>();
   /** The oldest is reused first, so that a report on its way finds no other pair under that ID. */
-  private readonly freeIds: number[] = [];
+  private readonly freeIds = new Set<number>();
   private lastId = 0;
-
-  find(local: LocalLocator, remote: Address): Pair | undefined {
-    return this.byKey.get(keyOf(local, remote));
-  }
 
   withId(id: number): Pair | undefined {
     return this.byId.get(id);
   }
 
-  obtain(local: LocalLocator, remote: Address): Pair {
-    const known = this.find(local, remote);
+  toward(remote: Address): Pair[] {
+    return [...(this.byRemote.get(remote.words.join())?.values() ?? [])];
+  }
+
+  obtain(local: LocalLocator, remote: Address, pathId: number): Pair {
+    const [far, near] = keysOf({ local, remote, pathId });
+    const siblings = this.byRemote.get(far) ?? new Map<number, Pair>();
+    const known = siblings.get(near);
     if (known) return known;
-    const id = (this.freeIds.length > 256 ? this.freeIds.shift() : undefined) ?? ++this.lastId;
-    const pair = { id, local, remote, paths: new Set<Path>(), eid: undefined, report: UNPROBED };
-    this.byKey.set(keyOf(local, remote), pair);
+    const id = (this.freeIds.size > 256 ? this.freeIds.values().next().value : undefined) ?? ++this.lastId;
+    this.freeIds.delete(id);
+    const report = this.failed.size > 0 && this.failed.delete(`${far} ${near}`) ? FAILED : UNPROBED;
+    const pair = { id, local, remote, pathId, paths: new Set<Path>(), eid: undefined, report };
+    this.byRemote.set(far, siblings.set(near, pair));
     this.byId.set(id, pair);
     this.added.add(pair);
     this.onChange?.();
@@ -67,9 +84,13 @@ export class Pairs {
   }
 
   remove(pair: Pair): void {
-    this.byKey.delete(keyOf(pair.local, pair.remote));
+    const [far, near] = keysOf(pair);
+    const siblings = this.byRemote.get(far);
+    if (siblings?.delete(near) && siblings.size === 0) this.byRemote.delete(far);
+    if (hasFailed(pair.report)) setBounded(this.failed, `${far} ${near}`, true, MAX_REMEMBERED_FAILURES);
     this.byId.delete(pair.id);
-    this.freeIds.push(pair.id);
+    this.freeIds.add(pair.id);
+    this.unsampled.delete(pair);
     if (!this.added.delete(pair)) this.removed.push(pair);
     this.onChange?.();
   }
@@ -85,6 +106,6 @@ export class Pairs {
   }
 }
 
-function keyOf(local: LocalLocator, remote: Address): string {
-  return `${local.record} ${remote.words.join()}`;
+function keysOf({ local, remote, pathId }: Pick<Pair, "local" | "remote" | "pathId">): [string, number] {
+  return [remote.words.join(), local.record * 2 ** 24 + pathId];
 }

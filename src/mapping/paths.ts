@@ -65,7 +65,7 @@ export class Paths {
   }
 
   acquire(local: LocalLocator, remote: Address, pathId: number, user: PathUser): Path {
-    const pair = this.pairs.obtain(local, remote);
+    const pair = this.pairs.obtain(local, remote, pathId);
     let path = this.byKey.get(keyOf(pair, pathId));
     if (!path) {
       const record = this.addRecord(pair, pathId);

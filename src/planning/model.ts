@@ -27,7 +27,15 @@ export function modelLocator(index: number): LocalLocator {
 /** @param id Unique among the paths of one Controller. */
 export function modelPath(id: number, local: LocalLocator, remote: number): Path {
   const report = { state: "up", metrics: undefined, isXtr: true, peerCostMs: 0 } as const;
-  const pair = { id, local, remote: new Address([remote]), paths: new Set<Path>(), eid: undefined, report };
+  const pair = {
+    id,
+    local,
+    remote: new Address([remote]),
+    pathId: 0,
+    paths: new Set<Path>(),
+    eid: undefined,
+    report,
+  };
   return { pair, pathId: 0, record: id, users: new Set(), routable: true, mbps: 0, bytes: 0 };
 }
 

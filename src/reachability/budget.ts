@@ -8,25 +8,25 @@ export const IDLE_FACTOR = 30;
 const FAST_PART = 0.6;
 const SLOW_PART = 0.2;
 
-/**
- * The interval for each pair: the busiest get the configured one, as far as the budget goes.
- * @param popularities 0 for an idle pair.
- */
-export function allotIntervals(
-  popularities: readonly number[],
-  intervalMs: number,
-  budget: number,
-): number[] {
-  const places = Math.floor((FAST_PART * budget * intervalMs) / 1000);
-  const busy = [...popularities.keys()]
-    .filter((i) => popularities[i] > 0)
-    .sort((a, b) => popularities[b] - popularities[a]);
-  const fast = new Set(busy.slice(0, places));
+/** The most that idle pairs get, with their own doubts. */
+export const SLOW_CEILING = 1 - FAST_PART;
+
+export interface Allotment {
+  /** How many pairs can be probed fast. */
+  readonly places: number;
+  readonly fastMs: number;
+  readonly slowMs: number;
+}
+
+/** @param busy How many of the `pairs` have traffic. */
+export function allot(pairs: number, busy: number, intervalMs: number, budget: number): Allotment {
+  // Longer than was asked for only if not even one pair would fit.
+  const fastMs = Math.max(intervalMs, Math.ceil(1000 / (FAST_PART * budget)));
+  const places = Math.max(1, Math.floor((FAST_PART * budget * fastMs) / 1000));
+  const neededMs = (1000 * (pairs - Math.min(busy, places))) / (SLOW_PART * budget);
   // In doublings, so that it does not change with every pair that comes or goes.
-  const neededMs = (1000 * (popularities.length - fast.size)) / (SLOW_PART * budget);
-  const slowMs =
-    IDLE_FACTOR * intervalMs * 2 ** Math.max(0, Math.ceil(Math.log2(neededMs / (IDLE_FACTOR * intervalMs))));
-  return popularities.map((_, i) => (fast.has(i) ? intervalMs : slowMs));
+  const doublings = Math.max(0, Math.ceil(Math.log2(neededMs / (IDLE_FACTOR * intervalMs))));
+  return { places, fastMs, slowMs: IDLE_FACTOR * intervalMs * 2 ** doublings };
 }
 
 /**

@@ -42,6 +42,11 @@ export interface MonitorPort {
   random(): number;
 }
 
+export interface Failure {
+  readonly atMs: number;
+  readonly flaps: number;
+}
+
 interface Probe {
   readonly sentMs: number;
   readonly isFollowUp: boolean;
@@ -72,6 +77,7 @@ export class PairMonitor {
 
   /** The last failure. One by timeout is taken back if a probe from before it proves to be only late. */
   private failure = { atMs: -Infinity, flaps: 0, revocable: false };
+  private failureBefore: Failure | undefined;
   private upAtMs = Infinity;
   private trustHintsFromMs = -Infinity;
 
@@ -94,6 +100,16 @@ export class PairMonitor {
 
   get isInDoubt(): boolean {
     return this.doubt !== undefined;
+  }
+
+  get lastFailure(): Failure | undefined {
+    return this.failure.atMs === -Infinity ? undefined : this.failure;
+  }
+
+  /** Takes over from an earlier monitor of the pair, which had found it down. */
+  resume(past: Failure | undefined, nowMs: number): void {
+    this.state = "down";
+    this.failure = { atMs: nowMs - 1, flaps: 0, ...past, revocable: false };
   }
 
   /** Undefined until a probe has been answered. */
@@ -132,7 +148,8 @@ export class PairMonitor {
     if (this.state === "down") return;
     const flaps = nowMs - this.failure.atMs < FLAP_MS + this.holdDownMs() ? this.failure.flaps + 1 : 0;
     // A peer that had not started yet has not failed.
-    if (this.state !== "unknown") this.failure = { atMs: nowMs, flaps, revocable };
+    if (this.state !== "unknown")
+      [this.failureBefore, this.failure] = [this.lastFailure, { atMs: nowMs, flaps, revocable }];
     this.state = "down";
   }
 
@@ -182,7 +199,7 @@ export class PairMonitor {
     const { failure } = this;
     if (probe.sentMs < failure.atMs) {
       if (!failure.revocable) return;
-      this.failure = { atMs: -Infinity, flaps: 0, revocable: false };
+      this.failure = { atMs: -Infinity, flaps: 0, ...this.failureBefore, revocable: false };
       this.state = "up";
       return;
     }
@@ -191,6 +208,8 @@ export class PairMonitor {
     for (const [nonce, { sentMs }] of this.probes) if (sentMs < probe.sentMs) this.probes.delete(nonce);
     this.state = failure.atMs === -Infinity ? "up" : "recovering";
     this.upAtMs = nowMs + this.holdDownMs();
+    // An idle pair would otherwise be held down for a whole slow interval.
+    this.nextProbeMs = Math.min(this.nextProbeMs, this.upAtMs);
   }
 
   private pursue(doubt: NonNullable<PairMonitor["doubt"]>, nowMs: number): void {
@@ -198,9 +217,13 @@ export class PairMonitor {
       this.state = doubt.stateBefore;
       this.doubt = undefined;
       this.silentSinceMs = Infinity;
+      // It is only the probes that are being lost.
+      this.probes.clear();
     } else if (doubt.followUps === FOLLOW_UPS) {
       this.fail(nowMs, true);
     } else {
+      // A follow-up that the budget held back is not one that was lost.
+      if (doubt.followUps === 0) doubt.sinceMs = nowMs;
       if (this.send(true, nowMs)) doubt.followUps++;
       const spacingMs = FOLLOW_UP_SPACING * this.settings.intervalMs;
       doubt.nextMs = nowMs + (doubt.followUps === FOLLOW_UPS ? this.verdictMs() : spacingMs);

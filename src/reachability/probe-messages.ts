@@ -8,6 +8,7 @@ import type { MapReply } from "../wire/map-reply.js";
 import { mapRequest, type MapRequest } from "../wire/map-request.js";
 import { encodeMessage } from "../wire/message.js";
 import type { EidPrefix, LocatorRecord, MappingRecord } from "../wire/record.js";
+import { recordsFor, sourceEidFor, type PathEnd, type PathTag } from "./path-probes.js";
 
 const EVERYTHING: EidPrefix = { eid: "0.0.0.0", maskLength: 0 };
 /** Marks a second locator record, whose weight is the probed locator's outbound cost in ms. */
@@ -17,13 +18,20 @@ export function isGreeting({ records, smr }: MapRequest): boolean {
   return !smr && records.length === 1 && records[0].maskLength === 0 && typeof records[0].eid === "string";
 }
 
-/** @param lost Own locators to announce as down, in a piggybacked record. */
+export interface ProbeContent {
+  /** What to ask about; a greeting if there is none. */
+  readonly eid?: EidPrefix | undefined;
+  readonly path?: PathTag | undefined;
+  /** Own locators to announce as down, in a piggybacked record. */
+  readonly lost?: readonly Address[];
+}
+
 export function encodeProbe(
   nonce: bigint,
   source: Address,
-  eid: EidPrefix | undefined,
-  lost: readonly Address[] = [],
+  { eid, path, lost = [] }: ProbeContent,
 ): Uint8Array {
+  const sourceEid = path ? sourceEidFor(path) : null;
   const mapping =
     lost.length === 0
       ? null
@@ -32,7 +40,14 @@ export function encodeProbe(
           lost.map((address) => locatorOf(address, false)),
         );
   return encodeMessage(
-    mapRequest({ probe: true, nonce, itrRlocs: [source.toString()], records: [eid ?? EVERYTHING], mapping }),
+    mapRequest({
+      probe: true,
+      nonce,
+      sourceEid,
+      itrRlocs: [source.toString()],
+      records: [eid ?? EVERYTHING],
+      mapping,
+    }),
   );
 }
 
@@ -42,11 +57,15 @@ export function lostLocatorsIn({ mapping }: MapRequest): Address[] {
     .flatMap(({ address }) => hopsOf(address).slice(-1));
 }
 
-/** @param costMs Given only to a configured peer. */
+/**
+ * @param costMs Given only to a configured peer.
+ * @param end For the probe of a Path-ID.
+ */
 export function encodeGreetingReply(
   { nonce, records }: MapRequest,
   local: Address,
   costMs: number | undefined,
+  end?: PathEnd,
 ): Uint8Array {
   const own = locatorOf(local, true);
   const locators = [{ ...own, probed: true, multicastWeight: XTR_MARK }];
@@ -58,7 +77,7 @@ export function encodeGreetingReply(
     echoNonce: false,
     security: false,
     nonce,
-    records: [uncacheable(records[0], locators)],
+    records: [uncacheable(records.at(0) ?? EVERYTHING, locators), ...(end ? recordsFor(end) : [])],
   });
 }
 

@@ -1,3 +1,4 @@
+import { setBounded } from "../base/bounded.js";
 import { DeadlineQueue } from "../base/deadline-queue.js";
 import { TokenBuckets } from "../base/token-buckets.js";
 import { zeroed } from "../control/counters.js";
@@ -8,7 +9,10 @@ import { DecodeError } from "../wire/errors.js";
 import type { MapReply } from "../wire/map-reply.js";
 import type { MapRequest } from "../wire/map-request.js";
 import { decodeMessage } from "../wire/message.js";
-import { PairMonitor } from "./pair-monitor.js";
+import { SLOW_CEILING } from "./budget.js";
+import { PairMonitor, type Failure } from "./pair-monitor.js";
+import { endOf, hasArrived, MAX_HOPS, type PathEnd } from "./path-probes.js";
+import { PathRelay, type Arrival } from "./path-relay.js";
 import {
   encodeGreetingReply,
   encodeProbe,
@@ -23,9 +27,11 @@ const SHORTEST_REPORT_MS = 250;
 const LONGEST_REPORT_MS = 2000;
 /** A nonce's low bits name its pair, so that no table of nonces is needed. The rest cannot be guessed. */
 const ID_BITS = 24;
+const MAX_PAST_FAILURES = 4096;
 const COUNT_NAMES = [
   "probes-sent",
   "probes-answered",
+  "probes-relayed",
   "reply-unknown-nonce",
   "reply-rate-limited",
   "control-malformed",
@@ -59,6 +65,11 @@ export class Prober implements Role {
   private readonly byRemote = new Map<string, Set<Watched>>();
   private readonly queue = new DeadlineQueue<Watched>();
   private readonly budget: TokenBuckets;
+  /** Within the budget, so that a crowd of idle pairs cannot starve the busy ones. */
+  private readonly slowBudget: TokenBuckets;
+  private readonly relay: PathRelay;
+  /** Of pairs that have gone: a locator that flaps is withdrawn from its mappings each time. */
+  private readonly pastFailures = new Map<string, Failure>();
   private readonly replies = new TokenBuckets(5000, 5000);
   /** The queue to the control thread has no limit of its own. */
   private readonly handovers = new TokenBuckets(10_000, 10_000);
@@ -77,6 +88,15 @@ export class Prober implements Role {
     this.reportMs = Math.min(Math.max(2 * settings.intervalMs, SHORTEST_REPORT_MS), LONGEST_REPORT_MS);
     this.up = this.locals.map(() => true);
     this.budget = new TokenBuckets(settings.budget, settings.budget);
+    this.slowBudget = new TokenBuckets(SLOW_CEILING * settings.budget, SLOW_CEILING * settings.budget);
+    this.relay = new PathRelay(settings.tables, this.locals, {
+      send: (bytes, local, to) => {
+        port.send(bytes, local, to);
+        this.count("probes-relayed");
+      },
+      answer: (arrival, end) => this.answer(arrival, end),
+      randomNonce: () => port.randomNonce(),
+    });
   }
 
   get wakeAtMs(): number {
@@ -133,6 +153,7 @@ export class Prober implements Role {
         },
         nowMs,
       );
+      if (order.hasFailed) monitor.resume(this.pastFailures.get(keyOf(order)), nowMs);
       const remote = Address.from(order.remote);
       const added: Watched = {
         order,
@@ -156,6 +177,10 @@ export class Prober implements Role {
   private forget(pair: Watched): void {
     const { id, remote } = pair.order;
     this.requestEcho(pair, 0);
+    // A locator that is withdrawn while it is suspect was rightly suspected.
+    if (pair.monitor.state === "suspect") pair.monitor.fail(this.nowMs);
+    if (pair.monitor.lastFailure)
+      setBounded(this.pastFailures, keyOf(pair.order), pair.monitor.lastFailure, MAX_PAST_FAILURES);
     this.pairs.delete(id);
     this.queue.delete(pair);
     this.unreported.delete(pair);
@@ -190,12 +215,15 @@ export class Prober implements Role {
     greeting: boolean,
     lost: readonly Address[] = [],
   ): bigint | undefined {
+    if (!order.isBusy && !this.slowBudget.admit("", this.nowMs)) return undefined;
     if (!this.budget.admit("", this.nowMs)) return undefined;
     // The highest bit of the ID says which style this is.
     const id = BigInt(order.id | (greeting ? 1 << (ID_BITS - 1) : 0));
     const nonce = BigInt.asUintN(64, this.port.randomNonce() << BigInt(ID_BITS)) | id;
+    const path =
+      order.pathId !== 0 && lost.length === 0 ? { pathId: order.pathId, hops: MAX_HOPS } : undefined;
     this.port.send(
-      encodeProbe(nonce, this.locals[order.local], greeting ? undefined : order.eid, lost),
+      encodeProbe(nonce, this.locals[order.local], { eid: greeting ? undefined : order.eid, path, lost }),
       order.local,
       controlPort(remote),
     );
@@ -208,26 +236,29 @@ export class Prober implements Role {
   private onReply(reply: MapReply): void {
     const pair = this.pairs.get(Number(BigInt.asUintN(ID_BITS - 1, reply.nonce)));
     const answer = readProbeReply(reply);
-    if (this.announced.delete(reply.nonce)) return;
+    if (this.announced.delete(reply.nonce) || this.relay.onReply(reply)) return;
     const isForPair = pair && answer && (answer.probed?.some((hop) => hop.equals(pair.remote)) ?? true);
     if (!isForPair) {
       this.count("reply-unknown-nonce");
       return;
     }
+    // A path that breaks on the way is as good as silent.
+    const end = endOf(reply);
+    if (end && !hasArrived(end)) return;
     this.step(pair, () => {
       if (!pair.monitor.onReply(reply.nonce, this.nowMs)) {
         this.count("reply-unknown-nonce");
         return;
       }
       const wasGreeting = BigInt.asIntN(ID_BITS, reply.nonce) < 0n;
-      pair.style = answer.isXtr || wasGreeting ? "greeting" : "eid";
+      pair.style = (end ? end.outcome === "delivered" : answer.isXtr) || wasGreeting ? "greeting" : "eid";
       pair.isXtr = answer.isXtr;
       pair.costMs = this.settings.costPeers.includes(pair.order.remote) ? answer.costMs : undefined;
     });
   }
 
   private onProbe(request: MapRequest, { bytes, from, local }: Datagram): void {
-    const { nowMs, settings } = this;
+    const { nowMs } = this;
     const sender = from.address.toString();
     const index = this.locals.findIndex((address) => address.equals(local));
     if (!this.replies.admit(sender, nowMs)) {
@@ -235,11 +266,12 @@ export class Prober implements Role {
       return;
     }
     this.heardFrom(sender, lostLocatorsIn(request));
-    // Only a greeting whose reply goes straight back is answered here.
-    if (isGreeting(request) && request.itrRlocs.includes(sender) && !request.dontReply) {
-      const costMs = settings.costPeers.includes(sender) ? settings.locators[index].costMs : undefined;
-      this.port.send(encodeGreetingReply(request, local, costMs), index, from);
-      this.count("probes-answered");
+    // Only a probe whose reply goes straight back is answered here.
+    const isDirect = request.itrRlocs.includes(sender) && !request.dontReply && !request.smr;
+    const arrival = { request, from, local: index };
+    if (isDirect && this.relay.onProbe(arrival, nowMs)) return;
+    if (isDirect && isGreeting(request)) {
+      this.answer(arrival);
     } else if (!this.handovers.admit("", nowMs)) {
       this.count("reply-rate-limited");
     } else {
@@ -253,13 +285,19 @@ export class Prober implements Role {
     }
   }
 
+  private answer({ request, from, local }: Arrival, end?: PathEnd): void {
+    const { costPeers, locators } = this.settings;
+    const costMs = costPeers.includes(from.address.toString()) ? locators[local].costMs : undefined;
+    this.port.send(encodeGreetingReply(request, this.locals[local], costMs, end), local, from);
+    this.count("probes-answered");
+  }
+
   private heardFrom(sender: string, lost: readonly Address[]): void {
     const { nowMs } = this;
     const pairs = this.byRemote.get(sender);
     if (!pairs) return;
-    for (const pair of lost.flatMap((address) => [...(this.byRemote.get(address.toString()) ?? [])])) {
-      this.step(pair, () => pair.monitor.hint(nowMs));
-    }
+    if (lost.length > 0 && this.handovers.admit("", nowMs))
+      this.port.post({ type: "lost", sender, locators: lost.map(String) });
     // A peer that has just started should not wait a slow interval to be found.
     for (const pair of pairs) {
       if (pair.style !== undefined || nowMs - pair.nudgedMs < 1000) continue;
@@ -303,12 +341,12 @@ export class Prober implements Role {
   }
 
   private echoRequest({ order }: Watched): number {
-    return this.settings.echo?.[Echo.Requests + echoSlotOf(order.id)] ?? 0;
+    return this.settings.echo?.[Echo.Requests + echoSlotOf(order)] ?? 0;
   }
 
   /** @param random 0 ends the request. */
   private requestEcho({ order }: Watched, random: number): void {
-    const slot = echoSlotOf(order.id);
+    const slot = echoSlotOf(order);
     const { echo } = this.settings;
     if (!echo || slot === 0) return;
     echo[Echo.Returned + slot] = 0;
@@ -317,6 +355,10 @@ export class Prober implements Role {
 
   private isEchoed(pair: Watched): boolean {
     const request = this.echoRequest(pair);
-    return request !== 0 && this.settings.echo?.[Echo.Returned + echoSlotOf(pair.order.id)] === request;
+    return request !== 0 && this.settings.echo?.[Echo.Returned + echoSlotOf(pair.order)] === request;
   }
+}
+
+function keyOf({ local, remote, pathId }: PairOrder): string {
+  return `${local} ${remote} ${pathId}`;
 }

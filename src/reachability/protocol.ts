@@ -2,6 +2,7 @@
 import type { PairReport } from "../mapping/pairs.js";
 import type { EidPrefix } from "../wire/record.js";
 import type { MonitorSettings } from "./pair-monitor.js";
+import type { RelayTables } from "./path-relay.js";
 
 export interface ProberSettings extends MonitorSettings {
   /** Probes a second. */
@@ -11,6 +12,7 @@ export interface ProberSettings extends MonitorSettings {
   readonly costPeers: readonly string[];
   /** SharedTables.echo, on a trusted network. */
   readonly echo: Int32Array | undefined;
+  readonly tables: RelayTables;
 }
 
 export interface PairOrder {
@@ -18,9 +20,14 @@ export interface PairOrder {
   /** Its place among the locators. */
   readonly local: number;
   readonly remote: string;
+  readonly pathId: number;
+  /** It was last known not to work, and so must prove itself. */
+  readonly hasFailed: boolean;
   /** One that the remote locator serves: other makes answer a probe for nothing else. */
   readonly eid: EidPrefix | undefined;
   readonly intervalMs: number;
+  /** It has one of the budget's fast places. */
+  readonly isBusy: boolean;
 }
 
 export type Command =
@@ -31,6 +38,7 @@ export type Command =
 export interface ProbeCounts {
   "probes-sent": number;
   "probes-answered": number;
+  "probes-relayed": number;
   "reply-unknown-nonce": number;
   "reply-rate-limited": number;
   "control-malformed": number;
@@ -43,6 +51,8 @@ export type Event =
       readonly reports: readonly (PairReport & { id: number })[];
       readonly counts: ProbeCounts;
     }
+  /** A peer says that these locators of its own are down. */
+  | { readonly type: "lost"; readonly sender: string; readonly locators: readonly string[] }
   /** A probe that only the database can answer. */
   | {
       readonly type: "probe";

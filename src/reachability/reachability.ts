@@ -1,11 +1,12 @@
+import { formatPathId } from "../base/format.js";
 import type { Log } from "../base/log.js";
 import { sum } from "../base/statistics.js";
 import { wirePrefix } from "../control/eid.js";
 import type { Role } from "../control/environment.js";
-import type { Pair, PairReport } from "../mapping/pairs.js";
+import { hasFailed, type Pair, type PairReport } from "../mapping/pairs.js";
 import type { LocalLocator, Paths, PathUser } from "../mapping/paths.js";
 import type { Address } from "../net/address.js";
-import { allotIntervals, clusterOf } from "./budget.js";
+import { allot, clusterOf, type Allotment } from "./budget.js";
 import type { Command, PairOrder } from "./protocol.js";
 
 /** A tick is one probe interval, within these. */
@@ -15,6 +16,8 @@ const LONGEST_TICK_MS = 1000;
 const TICK_MS_PER_PATH = 0.2;
 /** A pair stays popular for this long after its last traffic, or its first use. */
 const IDLE_AFTER_MS = 30_000;
+/** Beyond this many, a pair is probed only once it is busy. */
+const MAX_IDLE_WATCHED = 20_000;
 
 export interface ReachabilityOptions {
   readonly locals: readonly LocalLocator[];
@@ -38,6 +41,7 @@ export class Reachability implements Role {
   wakeAtMs = 0;
   private readonly tracked = new Map<Pair, Tracked>();
   private tickAtMs = 0;
+  private watched = 0;
 
   constructor(
     private readonly paths: Paths,
@@ -55,13 +59,16 @@ export class Reachability implements Role {
   /** For a sidecar that has started anew. */
   forgetOrders(): void {
     for (const tracked of this.tracked.values()) tracked.order = undefined;
-    this.wakeAtMs = this.tickAtMs = 0;
+    this.wakeAtMs = this.tickAtMs = this.watched = 0;
   }
 
   advance(nowMs: number): void {
     const { pairs } = this.paths;
     const gone = pairs.takeRemoved();
-    for (const pair of gone) this.tracked.delete(pair);
+    for (const pair of gone) {
+      if (this.tracked.get(pair)?.order) this.watched--;
+      this.tracked.delete(pair);
+    }
     if (gone.length > 0) this.command({ type: "forget", ids: gone.map(({ id }) => id) });
     const added = pairs.takeAdded();
     for (const pair of added)
@@ -83,10 +90,9 @@ export class Reachability implements Role {
       this.paths.measureRates(nowMs);
       this.allot(nowMs);
     } else {
-      this.order(
-        added,
-        added.map(() => this.options.intervalMs),
-      );
+      const { size } = this.tracked;
+      const allotment = this.allotment(size);
+      this.order(added, () => size <= allotment.places, allotment);
     }
     this.wakeAtMs = this.tracked.size > 0 ? this.tickAtMs : Infinity;
   }
@@ -95,7 +101,8 @@ export class Reachability implements Role {
     const changed: Pair[] = [];
     for (const report of reports) {
       const pair = this.paths.pairs.withId(report.id);
-      if (!pair) continue;
+      // A sidecar that has started anew knows less than we do.
+      if (!pair || (report.state === "unknown" && pair.report.state !== "unknown")) continue;
       const { state, isXtr } = pair.report;
       const borrowed = this.tracked.get(pair)?.reference?.report.metrics;
       pair.report = borrowed ? { ...report, metrics: borrowed } : report;
@@ -113,26 +120,53 @@ export class Reachability implements Role {
     );
   }
 
+  /** A peer's word counts only for the locators that share a mapping with it. */
+  onLost(sender: Address, lost: readonly Address[]): void {
+    const usersOf = ({ paths }: Pair): PathUser[] => [...paths].flatMap(({ users }) => [...users]);
+    const { pairs } = this.paths;
+    const shared = new Set(pairs.toward(sender).flatMap(usersOf));
+    this.doubt(
+      lost
+        .flatMap((address) => pairs.toward(address))
+        .filter((pair) => usersOf(pair).some((user) => shared.has(user))),
+    );
+  }
+
   /** Has pairs avoided until probes show that they work. */
   doubt(pairs: readonly Pair[]): void {
     if (pairs.length > 0) this.command({ type: "doubt", ids: pairs.map(({ id }) => id) });
   }
 
   private allot(nowMs: number): void {
-    const { intervalMs, budget } = this.options;
-    // A backup is as popular as the mapping that it stands by for.
+    // A backup is as popular as the mapping that it stands by for, and the path in use more so.
     const rates = new Map<PathUser, number>();
     const rateOf = (user: PathUser): number => rates.get(user) ?? rates.set(user, user.mbps).get(user) ?? 0;
     const entries = [...this.tracked];
     const popularities = entries.map(([pair, tracked]) => {
-      const rate = sum([...pair.paths].flatMap(({ users }) => [...users].map(rateOf)));
+      const rate = sum([...pair.paths].flatMap(({ users, mbps }) => [mbps, ...[...users].map(rateOf)]));
       if (rate > 0) tracked.busyMs = nowMs;
       return nowMs - tracked.busyMs < IDLE_AFTER_MS ? rate + Number.MIN_VALUE : 0;
     });
     this.cluster(entries, popularities);
+    const busy = [...popularities.keys()]
+      .filter((i) => popularities[i] > 0)
+      .sort((a, b) => popularities[b] - popularities[a]);
+    const allotment = this.allotment(busy.length);
+    const fast = new Set(busy.slice(0, allotment.places));
     this.order(
       entries.map(([pair]) => pair),
-      allotIntervals(popularities, intervalMs, budget),
+      (i) => fast.has(i),
+      allotment,
+    );
+  }
+
+  private allotment(busy: number): Allotment {
+    const { intervalMs, budget } = this.options;
+    return allot(
+      Math.max(Math.min(this.tracked.size, MAX_IDLE_WATCHED), this.watched),
+      busy,
+      intervalMs,
+      budget,
     );
   }
 
@@ -141,7 +175,9 @@ export class Reachability implements Role {
     const { clusterBits, routeLength } = this.options;
     if (clusterBits === undefined) return;
     const references = new Map<string, number>();
-    entries.forEach(([{ local, remote, report }, tracked], i) => {
+    entries.forEach(([{ local, remote, pathId, report }, tracked], i) => {
+      // Path-IDs that start alike need not end alike.
+      if (pathId !== 0) return;
       const key = `${local.address} ${clusterOf(remote, clusterBits, routeLength(remote))}`;
       const first = report.state === "up" ? references.get(key) : undefined;
       tracked.reference = first === undefined ? undefined : entries[first][0];
@@ -152,11 +188,19 @@ export class Reachability implements Role {
   }
 
   /** Sends the orders that have changed. */
-  private order(pairs: readonly Pair[], intervalsMs: readonly number[]): void {
+  private order(
+    pairs: readonly Pair[],
+    isFast: (index: number) => boolean,
+    { fastMs, slowMs }: Allotment,
+  ): void {
     const orders = pairs.flatMap((pair, i) => {
       const tracked = this.tracked.get(pair);
-      const { id, local, remote, eid } = pair;
-      if (!tracked || (tracked.order?.intervalMs === intervalsMs[i] && tracked.orderedEid === eid)) return [];
+      const { id, local, remote, pathId, eid, report } = pair;
+      const isBusy = isFast(i);
+      const intervalMs = isBusy ? fastMs : slowMs;
+      if (!tracked || (tracked.order?.intervalMs === intervalMs && tracked.orderedEid === eid)) return [];
+      if (!tracked.order && !isBusy && this.watched >= MAX_IDLE_WATCHED) return [];
+      if (!tracked.order) this.watched++;
       tracked.orderedEid = eid;
       const place = this.options.locals.indexOf(local);
       return (tracked.order = {
@@ -164,14 +208,17 @@ export class Reachability implements Role {
         local: place,
         remote: remote.toString(),
         eid: eid && wirePrefix(eid),
-        intervalMs: intervalsMs[i],
+        pathId,
+        hasFailed: hasFailed(report),
+        intervalMs,
+        isBusy,
       });
     });
     if (orders.length > 0) this.command({ type: "watch", pairs: orders });
   }
 
-  private noteChange({ local, remote, report: { state } }: Pair, before: PairReport["state"]): void {
-    const fields = { local: local.address, remote };
+  private noteChange({ local, remote, pathId, report: { state } }: Pair, before: PairReport["state"]): void {
+    const fields = { local: local.address, remote, pathId: pathId === 0 ? undefined : formatPathId(pathId) };
     if (state === "down" && before === "unknown") this.log.info(fields, "path answers no probe");
     else if (state === "down") this.log.warn(fields, "path is down");
     else if (state === "up" && before !== "unknown") this.log.info(fields, "path is up");

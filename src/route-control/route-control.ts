@@ -28,7 +28,7 @@ export class RouteControl implements Steering, Role {
     const controllers =
       this.controllers.get(set) ?? this.settings.map((each) => each && new Controller(each, this.loads));
     this.controllers.set(set, controllers);
-    return controllers[trafficClass]?.weigh(set.eligible(this.ignoresPriorities));
+    return controllers[trafficClass]?.weigh(set.eligible(this.ignoresPriorities, trafficClass));
   }
 
   forget(set: LocatorSet): void {
@@ -47,8 +47,9 @@ export class RouteControl implements Steering, Role {
       mbps: set.mbps,
     }));
     for (const { set, controllers } of busiest.sort((a, b) => b.mbps - a.mbps).slice(0, MAX_DECISIONS)) {
-      const eligible = set.eligible(this.ignoresPriorities);
-      const reason = controllers.flatMap((controller) => controller?.decide(eligible, nowMs) ?? []).at(0);
+      const reason = controllers
+        .flatMap((controller, i) => controller?.decide(set.eligible(this.ignoresPriorities, i), nowMs) ?? [])
+        .at(0);
       if (reason === undefined) continue;
       set.rebalance(reason);
       this.log.info({ reason }, "route control moved traffic");

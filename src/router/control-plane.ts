@@ -30,7 +30,7 @@ export class ControlPlane implements Transport {
     private readonly undo: Undo,
     log: Log,
   ) {
-    this.log = throttled(log, () => performance.now());
+    this.log = throttled(log);
     this.preferred = config.locators
       .toSorted((a, b) => a.priority - b.priority)
       .map(({ address }) => address);

@@ -2,18 +2,21 @@ import { randomInt } from "node:crypto";
 import { availableParallelism } from "node:os";
 import type { Log } from "../base/log.js";
 import type { Undo } from "../base/undo.js";
-import { instancesOf, type Config, type InstanceConfig } from "../config/config.js";
+import { instancesOf, neighboursOf, type Config, type InstanceConfig } from "../config/config.js";
 import type { LocatorConfig } from "../config/schema.js";
 import { LocatorSockets } from "../host/locator-sockets.js";
-import { tunName } from "../host/routing-plan.js";
+import { neighbourTunName, tunName } from "../host/routing-plan.js";
 import { TunDevice } from "../host/tun-device.js";
+import type { Neighbour } from "../mapping/path-ids.js";
 import type { LocalLocator } from "../mapping/paths.js";
+import type { Address } from "../net/address.js";
 import type { Prefix } from "../net/prefix.js";
 import { InstanceTable } from "../tables/instance-table.js";
 import { OFFLOAD_NAMES, OFFLOADS, type OffloadName } from "../tables/offloads.js";
 import { Pool } from "../tables/pool.js";
 import {
   createSharedTables,
+  Instance,
   InstanceFlag,
   Locator,
   Setting,
@@ -45,6 +48,7 @@ export class DataPlane {
   readonly forwarders: ForwarderPool;
   readonly locators: readonly OpenLocator[];
   readonly instances: readonly OpenInstance[];
+  readonly neighbours: readonly Neighbour[];
   private readonly wantedOffloads: number;
   private reportedOffloads: number;
 
@@ -72,6 +76,7 @@ export class DataPlane {
     try {
       this.locators = config.locators.map((locator, i) => this.openLocator(locator, i));
       this.instances = instancesOf(config).map((instance) => this.openInstance(instance));
+      this.neighbours = neighboursOf(config).map((addresses, i) => this.openNeighbour(addresses, i));
     } finally {
       // Added last, so that the forwarders stop before their descriptors close.
       undo.add(() => this.forwarders.stop());
@@ -124,17 +129,27 @@ export class DataPlane {
     return { address, priority, weight, record, sockets };
   }
 
+  /** Its device is only ever written to. */
+  private openNeighbour(addresses: readonly Address[], index: number): Neighbour {
+    const tun = new TunDevice(neighbourTunName(index), this.forwarders.size);
+    this.undo.add(() => tun.close());
+    const record = this.pool.allocate(Instance.TunQueues + tun.queues.length);
+    this.tables.words.set(tun.queues, record + Instance.TunQueues);
+    return { addresses, record };
+  }
+
   private openInstance(config: InstanceConfig): OpenInstance {
     const tun = new TunDevice(tunName(config.id), this.forwarders.size);
     this.undo.add(() => tun.close());
     this.refuse(tun.setOffloads(this.offloads));
 
-    const { mapResolvers, mapServers, network, gleaning } = this.config;
+    const { mapResolvers, mapServers, network, gleaning, mapCache } = this.config;
     const flags =
       (mapResolvers.length > 0 ? InstanceFlag.Resolves : 0) |
       (mapServers.length > 0 ? InstanceFlag.Solicits : 0) |
       (network === "trusted" ? InstanceFlag.Trusted : 0) |
-      (gleaning ? InstanceFlag.Gleans : 0);
+      (gleaning ? InstanceFlag.Gleans : 0) |
+      (mapCache.onMiss === "forward" && config.id === 0 ? InstanceFlag.MissesNatively : 0);
     const table = new InstanceTable(this.tables, this.pool, config.id, flags, tun.queues);
     const fill = (kind: Tries, prefixes: readonly Prefix[] = [], target = 0): void => {
       for (const prefix of prefixes) table.trie(kind, prefix.family).set(prefix, target);

@@ -17,6 +17,8 @@ export interface HostEvents {
   /** Called first, as peers should not wait for the host's routes to be repaired. */
   onUplinksLost(): void;
   onUplinksChange(): void;
+  /** The host's interfaces have been read anew. */
+  onInterfaces(): void;
   /** The router can no longer work. */
   onFatal(error: Error): void;
 }
@@ -102,6 +104,7 @@ export class HostFollower {
       this.events.onFatal(new UserError(`the TUN device ${tun} was deleted`));
       return;
     }
+    this.events.onInterfaces();
     this.noteUplinks();
     const changed = this.unsettled;
     this.unsettled = false;

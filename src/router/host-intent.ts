@@ -1,11 +1,12 @@
-import { instancesOf, type Config } from "../config/config.js";
+import { instancesOf, mapsByBgp, neighboursOf, type Config } from "../config/config.js";
 import type { Eid } from "../control/eid.js";
 import type { HostIntent } from "../host/host-network.js";
 import { FAMILIES } from "../net/address.js";
 
 /** What a configuration asks of the host, while the prefixes in `away` are at other sites. */
 export function hostIntentOf(config: Config, away: readonly Eid[] = []): HostIntent {
-  const { locators, mapResolvers, mapServers, useProxyEtrs } = config;
+  const { locators, mapResolvers, mapServers, useProxyEtrs, paths, bgp } = config;
+  const neighbours = neighboursOf(config);
   const instances = instancesOf(config);
   const remotes = [
     ...instances.flatMap(({ mappings }) => mappings.flatMap((mapping) => mapping.locators)),
@@ -13,24 +14,35 @@ export function hostIntentOf(config: Config, away: readonly Eid[] = []): HostInt
   ];
   return {
     locators,
+    neighbours,
     peers: [
+      ...paths.flatMap(({ swap }) => swap?.address ?? []),
+      ...(bgp?.neighbours ?? []).map(({ address }) => address),
+      ...(bgp?.exits ?? []).flatMap(({ locator }) => locator ?? []),
       ...remotes.flatMap(({ via, address }) => [...via, address]),
       ...mapResolvers,
       ...mapServers.map(({ address }) => address),
     ],
     forwardsNatively:
-      mapResolvers.length > 0 && useProxyEtrs.length === 0 && instances.some(({ id }) => id === 0),
+      mapsByBgp(config) ||
+      config.mapCache.onMiss === "forward" ||
+      (mapResolvers.length > 0 && useProxyEtrs.length === 0 && instances.some(({ id }) => id === 0)),
     instances: instances.map(({ id, interfaces, eids, overlay, proxyItr, proxyEtr }) => {
       // An RTR's packets never pass through the kernel's routing.
       const routed = eids.length > 0 || proxyItr ? overlay : [];
       const prefixes = [...eids, ...routed, ...(proxyEtr?.sources ?? [])];
+      // A Path-ID may bring packets of either family.
+      const takesAny =
+        paths.some(({ deliver }) => deliver?.instance === id) || (id === 0 && neighbours.length > 0);
       return {
         id,
         interfaces,
         eids,
         overlay: routed,
         away: away.filter(({ instance }) => instance === id).map(({ prefix }) => prefix),
-        families: FAMILIES.filter((family) => prefixes.some((prefix) => prefix.family === family)),
+        families: FAMILIES.filter(
+          (family) => takesAny || prefixes.some((prefix) => prefix.family === family),
+        ),
       };
     }),
   };

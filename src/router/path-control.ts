@@ -46,7 +46,7 @@ export class PathControl {
         routeLength: (address) => this.routeLengths.of(address),
       },
       (command) => this.sidecar.command(command),
-      throttled(log, () => performance.now()),
+      throttled(log),
     );
     control.node.adopt([this.reachability, steering.routeControl]);
 
@@ -92,6 +92,13 @@ export class PathControl {
     if (event.type === "probe") {
       const from = { address: Address.from(event.address), port: event.port };
       node.receive({ bytes: event.bytes, from, local: this.config.locators[event.local].address }, nowMs);
+      return;
+    }
+    if (event.type === "lost") {
+      this.reachability.onLost(
+        Address.from(event.sender),
+        event.locators.map((text) => Address.from(text)),
+      );
       return;
     }
     node.env.add(event.counts);

@@ -6,6 +6,7 @@ import type { EtrOptions } from "../control/etr/etr.js";
 import { defaultXtrId } from "../control/identity.js";
 import type { ItrOptions } from "../control/itr/itr.js";
 import type { Site } from "../control/map-server/sites.js";
+import { withClassBits } from "./steering.js";
 import type { Tunnel } from "./tunnel.js";
 
 /** What the control plane needs of the part that forwards. */
@@ -24,7 +25,7 @@ function itrOf(config: Config, forwarding: Forwarding): ItrOptions {
     resolvers: config.mapResolvers,
     isProxy: config.proxyItr !== undefined,
     caches: forwarding.mapCaches,
-    proxyEtrs: config.useProxyEtrs,
+    proxyEtrs: withClassBits(config, config.useProxyEtrs),
     limit: config.mapCache.limit,
     idleTimeoutMs: config.mapCache.idleTimeout.ms,
     usesVersions: config.network === "trusted",

@@ -1,14 +1,15 @@
 import { messageOf } from "../base/errors.js";
 import type { Log } from "../base/log.js";
 import { Undo } from "../base/undo.js";
-import { instancesOf, type Config } from "../config/config.js";
+import { instancesOf, mapsByBgp, type Config } from "../config/config.js";
 import { binding } from "../host/binding.js";
 import { NoticeKind, type Notice } from "../tables/notices.js";
+import type { Bgp } from "./bgp.js";
 import { ControlPlane } from "./control-plane.js";
 import { PathControl } from "./path-control.js";
 import { Tunnel } from "./tunnel.js";
 
-/** A running router: a control plane and, unless it is only a Map-Server, a tunnel. */
+/** A running router: a control plane and, unless it is only a Map-Server or a distributor, a tunnel. */
 export class Router {
   readonly startedMs = performance.now();
 
@@ -41,13 +42,16 @@ export class Router {
         ?.relayNotices((notices) => control.act((nowMs) => notices.forEach((each) => onNotice(each, nowMs))))
         .catch(onFatal);
 
+      const bgp = config.bgp && new (await import("./bgp.js")).Bgp(config, config.bgp, tunnel, control, log);
+      await bgp?.start(undo);
+
       if (
-        config.mapResolvers.length > 0 &&
+        (config.mapResolvers.length > 0 || mapsByBgp(config)) &&
         instances.every(({ overlay, rtr }) => overlay.length === 0 && !rtr)
       ) {
         log.warn({}, "no overlay is configured, so no packet will enter the tunnel");
       }
-      return new Router(config, control, tunnel, pathControl, undo, log);
+      return new Router(config, control, tunnel, pathControl, bgp, undo, log);
     } catch (error) {
       await undo.run(() => undefined);
       throw error;
@@ -59,6 +63,7 @@ export class Router {
     readonly control: ControlPlane,
     readonly tunnel: Tunnel | undefined,
     readonly pathControl: PathControl | undefined,
+    readonly bgp: Bgp | undefined,
     private readonly undo: Undo,
     private readonly log: Log,
   ) {}

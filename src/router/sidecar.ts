@@ -4,6 +4,7 @@ import { messageOf } from "../base/errors.js";
 import type { Log } from "../base/log.js";
 import type { Config } from "../config/config.js";
 import type { Command, Event, ProberSettings } from "../reachability/protocol.js";
+import { EpochReader } from "../tables/epochs.js";
 import type { SharedTables } from "../tables/shared.js";
 
 const RESTART_MS = 1000;
@@ -29,6 +30,7 @@ export function proberSettingsOf(
     })),
     costPeers: routeControl.peers.map(String),
     echo: network === "trusted" ? tables.echo : undefined,
+    tables: { words: tables.words, ids: tables.ids, epochs: tables.epochs, reader: tables.counters.length },
   };
 }
 
@@ -69,6 +71,7 @@ export class Sidecar {
     worker.on("message", (event: Event | "ready") => event !== "ready" && this.events.onEvent(event));
     worker.on("error", (error) => (cause = error.stack ?? messageOf(error)));
     worker.on("exit", () => {
+      new EpochReader(this.settings.tables.epochs, this.settings.tables.reader).leave();
       if (!this.running) return;
       this.restarts++;
       this.log.error({ cause }, "the reachability sidecar died; restarting it");

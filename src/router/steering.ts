@@ -2,6 +2,8 @@
 import type { Log } from "../base/log.js";
 import type { Config } from "../config/config.js";
 import { classesOf, NO_POLICY } from "../config/route-control.js";
+import type { MappingConfig } from "../config/schema.js";
+import type { RemoteLocator } from "../mapping/locator-set.js";
 import type { LocalLocator, Paths } from "../mapping/paths.js";
 import type { Standards } from "../route-control/assessment.js";
 import { RouteControl } from "../route-control/route-control.js";
@@ -68,4 +70,17 @@ export function writeClasses({ routeControl }: Config, tables: SharedTables, poo
     (bits, { striping }, i) => bits | (Number(striping) << i),
     0,
   );
+}
+
+/** Turns the names of the classes that locators are meant for into bits. */
+export function withClassBits(
+  { routeControl }: Config,
+  locators: MappingConfig["locators"],
+): RemoteLocator[] {
+  const bitOf = (name: string): number =>
+    2 ** (routeControl.classes.findIndex((each) => each.name === name) + 1);
+  return locators.map((locator) => ({
+    ...locator,
+    classBits: locator.classes.reduce((bits, name) => bits | bitOf(name), 0),
+  }));
 }

@@ -1,6 +1,8 @@
 import { throttled, type Log } from "../base/log.js";
+import { sum } from "../base/statistics.js";
 import type { Undo } from "../base/undo.js";
 import type { Config } from "../config/config.js";
+import type { PathConfig } from "../config/path-ids.js";
 import type { Eid } from "../control/eid.js";
 import type { Database } from "../control/etr/database.js";
 import { HostChange } from "../host/host-monitor.js";
@@ -9,15 +11,18 @@ import { lockNamespace } from "../host/namespace-lock.js";
 import { requireCapability } from "../host/privileges.js";
 import { LocatorSets } from "../mapping/locator-sets.js";
 import { MapCache } from "../mapping/map-cache.js";
+import { PathIds, type HandOver, type Step } from "../mapping/path-ids.js";
 import { Paths } from "../mapping/paths.js";
-import type { Address } from "../net/address.js";
+import { resample } from "../mapping/probe-samples.js";
+import { FAMILIES, type Address } from "../net/address.js";
 import { takeNotices, type Notice } from "../tables/notices.js";
+import { familyBit } from "../tables/path-id-lookup.js";
 import { PathTable } from "../tables/path-table.js";
-import { Database as Target, Setting, Tries } from "../tables/shared.js";
+import { Database as Target, Instance, Setting, Tries } from "../tables/shared.js";
 import { DataPlane } from "./data-plane.js";
 import { HostFollower, type HostEvents } from "./host-follower.js";
 import { hostIntentOf } from "./host-intent.js";
-import { steeringOf, type SteeringParts } from "./steering.js";
+import { steeringOf, withClassBits, type SteeringParts } from "./steering.js";
 
 const HOUSEKEEPING_INTERVAL_MS = 1000;
 
@@ -27,6 +32,7 @@ export class Tunnel {
   readonly steering: SteeringParts;
   /** By Instance ID. */
   readonly mapCaches = new Map<number, MapCache>();
+  readonly pathIds: PathIds;
   private follower: HostFollower | undefined;
   private waking: NodeJS.Immediate | undefined;
   private stopped = false;
@@ -57,27 +63,29 @@ export class Tunnel {
         host.uplinks.some(({ address, device }) => address === local.address && device?.physical),
       nowMs: () => performance.now(),
     });
-    this.steering = steeringOf(
-      config,
-      this.paths,
-      locators,
-      throttled(log, () => performance.now()),
-    );
+    this.steering = steeringOf(config, this.paths, locators, throttled(log));
     const sets = new LocatorSets(locators, this.paths, this.steering.routeControl);
     for (const { config: instance, table } of instances) {
       const mapCache = new MapCache(pool.words, table, sets);
-      for (const { prefix, locators: remotes } of instance.mappings) mapCache.set(prefix, remotes);
+      for (const { prefix, locators: remotes } of instance.mappings)
+        mapCache.set(prefix, withClassBits(config, remotes));
       this.mapCaches.set(instance.id, mapCache);
     }
+    this.pathIds = new PathIds(tables, pool, sets, new Map(instances.map(({ table }) => [table.id, table])));
+    for (const path of config.paths) this.pathIds.set(path.id, this.stepOf(path), path.from);
   }
 
-  async start(undo: Undo, events: HostEvents): Promise<void> {
+  async start(undo: Undo, events: Omit<HostEvents, "onInterfaces">): Promise<void> {
     // Packets wait in the TUN's queues until the paths are known and the forwarders run.
     await this.host.install(undo);
     this.paths.recheck();
+    this.checkNeighbours();
     await this.dataPlane.forwarders.start();
 
-    const follower = (this.follower = new HostFollower(this.host, this.paths, this.log, events));
+    const follower = (this.follower = new HostFollower(this.host, this.paths, this.log, {
+      ...events,
+      onInterfaces: () => this.checkNeighbours(),
+    }));
     const housekeeping = setInterval(() => this.keepHouse(), HOUSEKEEPING_INTERVAL_MS);
     undo.add(() => {
       this.stopped = true;
@@ -131,7 +139,25 @@ export class Tunnel {
     }
   }
 
+  handOver(addresses: readonly Address[]): HandOver | undefined {
+    const neighbour = this.dataPlane.neighbours.find((each) => each.addresses.join() === addresses.join());
+    return neighbour && { action: "hand-over", neighbour };
+  }
+
+  private stepOf({ swap, deliver }: PathConfig): Step {
+    if (swap) return { action: "swap", ...swap, pathId: swap.pathId ?? 0 };
+    return this.handOver(deliver?.via ?? []) ?? { action: "deliver", instance: deliver?.instance ?? 0 };
+  }
+
+  private checkNeighbours(): void {
+    for (const { addresses, record } of this.dataPlane.neighbours) {
+      const reached = FAMILIES.filter((family) => this.host.reaches(addresses, family));
+      this.dataPlane.pool.publish(record + Instance.Flags, sum(reached.map(familyBit)));
+    }
+  }
+
   private keepHouse(): void {
+    resample(this.paths.pairs, this.mapCaches);
     this.dataPlane.pool.reclaim();
     this.dataPlane.followOffloads();
   }

@@ -14,6 +14,7 @@ export const enum Count {
   HeldPackets,
   NativePackets,
   RelayedPackets,
+  SwappedPackets,
 }
 
 export const enum Drop {
@@ -43,6 +44,8 @@ export const enum Drop {
   AuthenticationFailed,
   BadDestinationVersion,
   StaleSourceVersion,
+  UnknownPathId,
+  PathIdNotAllowed,
 }
 
 /** Public names. docs/commands.md explains each. */
@@ -60,6 +63,7 @@ export const COUNT_NAMES = {
   [Count.HeldPackets]: "held-packets",
   [Count.NativePackets]: "native-packets",
   [Count.RelayedPackets]: "relayed-packets",
+  [Count.SwappedPackets]: "swapped-packets",
 } satisfies Record<Count, string>;
 
 export const DROP_NAMES = {
@@ -89,14 +93,16 @@ export const DROP_NAMES = {
   [Drop.AuthenticationFailed]: "authentication-failed",
   [Drop.BadDestinationVersion]: "bad-destination-version",
   [Drop.StaleSourceVersion]: "stale-source-version",
+  [Drop.UnknownPathId]: "unknown-path-id",
+  [Drop.PathIdNotAllowed]: "path-id-not-allowed",
 } satisfies Record<Drop, string>;
 
-/** After the named counters come two for each path, from its `Path.Counters` on. */
 /** The bytes received at each of up to 32 locators. */
 export const enum LocatorCount {
   First = 96,
 }
 
+/** After those come two for each path, from its `Path.Counters` on. */
 export const enum PathCount {
   First = 128,
   Packets = 0,

@@ -16,9 +16,9 @@ export const enum Echo {
   OwedPackets = 4,
 }
 
-/** 0 for a pair that has none. */
-export function echoSlotOf(pairId: number): number {
-  return pairId < Echo.Slots ? pairId : 0;
+/** 0 for a pair that has none. An echo from the first router of a Path-ID says nothing of the rest. */
+export function echoSlotOf({ id, pathId }: { id: number; pathId: number }): number {
+  return id < Echo.Slots && pathId === 0 ? id : 0;
 }
 
 /** Of the address whose words start at `at`. A collision costs only an echo. */

@@ -1,7 +1,7 @@
 import type { Family } from "../net/address.js";
 import type { Pool } from "./pool.js";
 import { PrefixTrie } from "./prefix-trie.js";
-import { Instance, type Tries, type SharedTables } from "./shared.js";
+import { Id, Instance, type Tries, type SharedTables } from "./shared.js";
 
 /** One instance's record, and the tries that it points to. */
 export class InstanceTable {
@@ -25,7 +25,7 @@ export class InstanceTable {
     words[record + Instance.Id] = id;
     words[record + Instance.Flags] = flags;
     words.set(tunQueues, record + Instance.TunQueues);
-    Atomics.store(tables.instanceById, id, record);
+    Atomics.store(tables.ids, Id.Words * id + Id.Target, record);
     for (const fd of tunQueues) Atomics.store(tables.ownerByFd, fd, record);
   }
 

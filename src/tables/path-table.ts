@@ -32,7 +32,7 @@ export class PathTable {
       this.freeCounters.pop() ?? PathCount.First + PathCount.Slots * this.pathsCounted++;
     words[path + Path.Family] = remote.family;
     words.set(remote.words, path + Path.Address);
-    words[path + Path.EchoSlot] = echoSlotOf(pairId);
+    words[path + Path.EchoSlot] = echoSlotOf({ id: pairId, pathId });
     words[path + Path.LocatorSlot] = locatorSlotOf(words, path + Path.Address, remote.family);
     return path;
   }

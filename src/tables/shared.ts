@@ -2,6 +2,7 @@
  * All the memory that forwarders share with the control thread, and the records in it:
  *
  *     instance → prefix trie → entry → group → bucket → path → locator → socket
+ *     Path-ID → rule → group, instance or neighbour
  *
  * The arrays are reserved at their full size once, so no reader ever has to follow a move. Only the pages
  * that get written take memory.
@@ -16,10 +17,11 @@ import { Ring } from "./notices.js";
 export interface SharedTables {
   /** The records, which a Pool hands out. */
   readonly words: Int32Array;
+  /** The forwarders read under these, and after them the sidecar. */
   readonly epochs: Int32Array;
   readonly settings: Int32Array;
-  /** From an Instance ID to its record. */
-  readonly instanceById: Int32Array;
+  /** By the value of a header's Instance ID field; see Id. */
+  readonly ids: Int32Array;
   /** From a descriptor that forwarders wait on to a TUN queue's instance, or a socket's locator negated. */
   readonly ownerByFd: Int32Array;
   /** One row for each forwarder. */
@@ -50,7 +52,17 @@ export const enum Setting {
   /** The roots of tries whose targets are such bits; 0 if there are no classes. */
   ClassSources4,
   ClassSources6,
+  /** Non-zero once this router has given out a Path-ID. */
+  HasPathIds,
   Words = 16,
+}
+
+export const enum Id {
+  /** An instance, or the rule of a Path-ID negated, or 0. */
+  Target,
+  /** What a swap puts in the ID's place. */
+  Outgoing,
+  Words,
 }
 
 /** An instance's tries. Each has a root for IPv4 and, after it, one for IPv6. */
@@ -65,7 +77,9 @@ export const enum Tries {
   ProxyEtrSources = 8,
   /** As an RTR: the destinations that it encapsulates again. */
   RtrDestinations = 10,
-  End = 12,
+  /** As the last transit router: the prefixes of the customers next to it. A target is a rule. */
+  Stubs = 12,
+  End = 14,
 }
 
 export const enum Instance {
@@ -84,6 +98,8 @@ export const enum InstanceFlag {
   Trusted = 4,
   /** The control thread wants to hear of sources that have no mapping. */
   Gleans = 8,
+  /** A miss follows the host's routes, and is not held. */
+  MissesNatively = 16,
 }
 
 export const enum Database {
@@ -153,9 +169,9 @@ export function createSharedTables(forwarders: number, poolWords = POOL_WORDS): 
   const counterBytes = 8 * (PathCount.First + PathCount.Slots * MAX_PATHS);
   return {
     words: int32s(poolWords),
-    epochs: createEpochWords(forwarders),
+    epochs: createEpochWords(forwarders + 1),
     settings: int32s(Setting.Words),
-    instanceById: int32s(DataHeader.MaxInstanceId + 1),
+    ids: int32s(Id.Words * (DataHeader.MaxInstanceId + 1)),
     ownerByFd: int32s(MAX_FDS),
     echo: int32s(Echo.Words),
     classes: new Uint8Array(new SharedArrayBuffer(Classes.Bytes)),

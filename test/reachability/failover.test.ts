@@ -1,4 +1,6 @@
 import { describe, expect, test } from "vitest";
+import { resample } from "../../src/mapping/probe-samples.js";
+import { Address } from "../../src/net/address.js";
 import { Prefix } from "../../src/net/prefix.js";
 import { decodeMessage, encodeMessage } from "../../src/wire/message.js";
 import { record, reply } from "../support/messages.js";
@@ -68,6 +70,48 @@ test("a path that comes back is held down, for twice as long after each flap", (
   expect(holds).toEqual([3, 6, 12]);
 });
 
+test("a locator that its site withdraws at each flap is held down all the same", () => {
+  const sim = settled(TRUSTED);
+  const map = (reachable: boolean) =>
+    sim.a.data.map("10.2.0.0/24", [
+      { address: LOCATORS.b1, reachable },
+      { address: LOCATORS.b2, priority: 2 },
+    ]);
+  const holds = [1, 2, 3].map(() => {
+    sim.links.b1.loss = 1;
+    sim.run(500);
+    map(false);
+    sim.run(500);
+    sim.links.b1.loss = 0;
+    map(true);
+    return Math.floor(sim.timeTo(FIRST) / 1000);
+  });
+  expect(holds).toEqual([3, 6, 12]);
+});
+
+test("a locator that joins working ones gets no flow before it has answered", () => {
+  const sim = settled(TRUSTED);
+  sim.a.data.map("10.2.0.0/24", [LOCATORS.b1, "198.18.0.1"]);
+  expect(sim.run(3000, () => sim.used() !== FIRST)).toBe(3000);
+});
+
+test("a new sidecar does not put traffic back on a dead path", () => {
+  const sim = settled(TRUSTED);
+  sim.links.b1.loss = 1;
+  sim.run(1000);
+  sim.a.restart();
+  expect(sim.run(5000, () => sim.used() !== SECOND)).toBe(5000);
+  sim.links.b1.loss = 0;
+  expect(sim.timeTo(FIRST)).toBeLessThan(3500);
+});
+
+test("a peer's word about a locator of another site counts for nothing", () => {
+  const sim = settled();
+  sim.a.data.map("10.3.0.0/24", ["198.18.0.1"]);
+  sim.a.reachability.onLost(Address.from("198.18.0.1"), [Address.from(LOCATORS.b1)]);
+  expect(sim.switchesIn(100)).toBe(0);
+});
+
 test("with every path dead the best is used, and a held-down path beats a dead one", () => {
   const sim = settled(TRUSTED);
   sim.links.b1.loss = sim.links.b2.loss = 1;
@@ -118,6 +162,9 @@ test("echoed nonces keep up a path whose probes are lost", () => {
     sim.a.data.fromUnderlay(asking.map(({ header }) => lisp(back, `80${header.slice(2)}`)));
     expect(sim.switchesIn(10)).toBe(0);
   }
+  sim.links.b1.loss = 0;
+  expect(sim.switchesIn(1000)).toBe(0);
+  sim.links.b1.loss = 1;
   expect(sim.timeTo(SECOND)).toBeLessThan(300);
 });
 
@@ -181,6 +228,21 @@ describe("the probe load", () => {
     expect(sim.timeTo(SECOND)).toBeLessThan(300);
   });
 
+  test("gives the last fast place to the path in use, not to a backup", () => {
+    const sim = new PathSimulation({ ...TRUSTED, probing: { interval: "10ms", budget: 100 } }, [2, 1]);
+    sim.run(3000);
+    const fast = sim.set.candidates.filter(({ path }) => sim.a.reachability.intervalOf(path.pair) < 100);
+    expect(fast.map(({ path }) => path.mbps > 0)).toEqual([true]);
+  });
+
+  test("of a crowd of new pairs does not slow a failover", () => {
+    const sim = settled(TRUSTED);
+    for (let i = 0; i < 1000; i++)
+      sim.a.data.map(`10.${3 + (i >> 8)}.${i & 255}.0/24`, [`198.18.${i >> 8}.${i & 255}`]);
+    sim.links.b1.loss = 1;
+    expect(sim.timeTo(SECOND)).toBeLessThan(300);
+  });
+
   test("with clusters, one pair is probed fast for its neighbours, which are checked when it fails", () => {
     const sim = settled({ ...TRUSTED, probing: { cluster: 20 } });
     const intervals = sim.set.candidates.map(({ path }) => sim.a.reachability.intervalOf(path.pair));
@@ -204,7 +266,11 @@ test("only a peer that answers as xtr is sent trains over a virtual link", () =>
 
 test("a probe asks about an EID that is still behind its locator", () => {
   const { data } = new PathSimulation().a;
-  const asked = () => String(data.paths.all().at(-1).pair.eid.prefix);
+  const { pairs } = data.paths;
+  const asked = () => (
+    resample(pairs, data.caches),
+    String(pairs.toward(Address.from("198.18.0.1"))[0].eid.prefix)
+  );
   data
     .map("10.3.0.0/24", ["198.18.0.1"])
     .map("10.4.0.0/16", ["198.18.0.1"])
@@ -214,4 +280,7 @@ test("a probe asks about an EID that is still behind its locator", () => {
   expect(["10.3.0.0/24", "10.5.0.0/24"]).toContain(asked());
   data.map("10.5.0.0/24", [LOCATORS.b1]);
   expect(asked()).toBe("10.3.0.0/24");
+  data.addInstance(7, []);
+  data.map("10.7.0.0/24", ["198.18.0.1"], 7).caches.get(0).delete(Prefix.from("10.3.0.0/24"));
+  expect(asked()).toBe("10.7.0.0/24");
 });

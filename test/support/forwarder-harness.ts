@@ -14,6 +14,7 @@ import {
 import { createPacketIo } from "../../src/host/binding.js";
 import { LocatorSets } from "../../src/mapping/locator-sets.js";
 import { MapCache } from "../../src/mapping/map-cache.js";
+import { PathIds } from "../../src/mapping/path-ids.js";
 import { Paths } from "../../src/mapping/paths.js";
 import { Address } from "../../src/net/address.js";
 import { Prefix } from "../../src/net/prefix.js";
@@ -23,7 +24,7 @@ import { InstanceTable } from "../../src/tables/instance-table.js";
 import { takeNotices } from "../../src/tables/notices.js";
 import { PathTable } from "../../src/tables/path-table.js";
 import { Pool } from "../../src/tables/pool.js";
-import { createSharedTables, Locator, Setting, Tries } from "../../src/tables/shared.js";
+import { createSharedTables, Instance, Locator, Setting, Tries } from "../../src/tables/shared.js";
 
 export interface Sent {
   local: string;
@@ -44,6 +45,8 @@ export interface Read {
   transport?: number;
   ttl?: number;
   tos?: number;
+  /** The outer source. */
+  from?: string;
 }
 
 type LocatorSpec =
@@ -60,8 +63,6 @@ type LocatorSpec =
 export const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
 
 const SOCKET = 5;
-/** 198.51.100.10, the outer source of every datagram. */
-const ITR = 0xc633640a;
 const tunOf = (instance: number) => 10 + (instance % 500);
 
 export function locator(spec: LocatorSpec) {
@@ -89,6 +90,9 @@ export class Harness {
   readonly caches = new Map<number, MapCache>();
   readonly instances = new Map<number, InstanceTable>();
   readonly locals;
+  readonly pathIds: PathIds;
+  /** By descriptor. */
+  private readonly neighbours = new Map<number, string>();
   private readonly sets;
   private readonly batch = new Batch();
   private readonly native = createPacketIo(this.batch);
@@ -128,6 +132,7 @@ export class Harness {
     if (control) writeClasses(control.config, this.tables, this.pool);
     this.sets = new LocatorSets(this.locals, this.paths, this.steering?.routeControl);
     this.addInstance(0, eids);
+    this.pathIds = new PathIds(this.tables, this.pool, this.sets, this.instances);
     this.forwarder = new Forwarder({ index: 0, tables: this.tables, batch: this.batch, io: this.io() }, 0);
   }
 
@@ -136,6 +141,16 @@ export class Harness {
     this.instances.set(id, table);
     this.caches.set(id, new MapCache(this.tables.words, table, this.sets));
     this.fill(Tries.Database, eids, 0, id);
+  }
+
+  /** What is handed to it is delivered with its first address for an instance. */
+  addNeighbour(addresses: string[]) {
+    const record = this.pool.allocate(Instance.TunQueues + 1);
+    const fd = 600 + this.neighbours.size;
+    this.neighbours.set(fd, addresses[0]);
+    this.tables.words[record + Instance.TunQueues] = fd;
+    this.tables.words[record + Instance.Flags] = 3;
+    return { action: "hand-over", neighbour: { addresses: addresses.map(Address.from), record } } as const;
   }
 
   fill(kind: Tries, prefixes: string[], target = 0, instance = 0) {
@@ -198,11 +213,24 @@ export class Harness {
           transport = 0,
           ttl = 64,
           tos = 0,
+          from = "198.51.100.10",
         } = Buffer.isBuffer(item) ? { bytes: item } : item;
+        const { family, words } = Address.from(from);
         const at = Incoming.Words * this.reads++;
         this.batch.arena.set(bytes, start);
         this.batch.incoming.set(
-          [start, bytes.length, segmentBytes, protocol, transport, 4, ITR, 0, 0, 0, 0, ttl, tos],
+          [
+            start,
+            bytes.length,
+            segmentBytes,
+            protocol,
+            transport,
+            family,
+            ...[0, 1, 2, 3].map((i) => words[i] ?? 0),
+            0,
+            ttl,
+            tos,
+          ],
           at,
         );
         start += bytes.length + 64;
@@ -225,7 +253,7 @@ export class Harness {
       writeTun: (count) => {
         for (let i = 0; i < count; i++) {
           const [start, length, segmentBytes, , , fd] = this.batch.deliveries.subarray(i * Delivery.Words);
-          const instance = [...this.caches.keys()].find((id) => tunOf(id) === fd);
+          const instance = this.neighbours.get(fd) ?? [...this.caches.keys()].find((id) => tunOf(id) === fd);
           this.delivered.push({ instance, bytes: this.bytesAt(start, length), segmentBytes });
         }
         return 0;

@@ -136,9 +136,11 @@ export class PathSimulation {
 
 class ProbingRouter {
   readonly data: Harness;
-  readonly prober: Prober;
+  prober: Prober;
+  /** Replaces the prober, as when its thread has died. */
+  readonly restart: () => void;
   readonly reachability: Reachability;
-  private readonly reports = [];
+  private readonly events = [];
 
   constructor(
     private readonly simulation: PathSimulation,
@@ -150,12 +152,18 @@ class ProbingRouter {
     const flags = config.network === "trusted" ? InstanceFlag.Trusted : 0;
     const data = (this.data = new Harness(locators, flags, config.eids.map(String), { config, random }));
     const settings = proberSettingsOf(config, data.tables);
-    this.prober = new Prober(settings, {
-      send: (bytes, local, to) => simulation.post(data.locals[local].address, to.address, bytes),
-      post: (event) => event.type === "reports" && this.reports.push(event.reports),
-      randomNonce: () => BigInt(Math.floor(random() * 2 ** 32)),
-      random,
-    });
+    const start = () =>
+      new Prober(settings, {
+        send: (bytes, local, to) => simulation.post(data.locals[local].address, to.address, bytes),
+        post: (event) => this.events.push(event),
+        randomNonce: () => BigInt(Math.floor(random() * 2 ** 32)),
+        random,
+      });
+    this.prober = start();
+    this.restart = () => {
+      this.prober = start();
+      this.reachability.forgetOrders();
+    };
     const options = {
       ...settings,
       locals: data.locals,
@@ -171,13 +179,16 @@ class ProbingRouter {
   }
 
   get wakeAtMs() {
-    return this.reports.length > 0 ? 0 : Math.min(...this.roles.map(({ wakeAtMs }) => wakeAtMs));
+    return this.events.length > 0 ? 0 : Math.min(...this.roles.map(({ wakeAtMs }) => wakeAtMs));
   }
 
   advance() {
     for (const role of this.roles)
       if (role.wakeAtMs <= this.simulation.nowMs) role.advance(this.simulation.nowMs);
-    for (const reports of this.reports.splice(0)) this.reachability.onReports(reports);
+    for (const { type, reports, sender, locators } of this.events.splice(0)) {
+      if (type === "reports") this.reachability.onReports(reports);
+      if (type === "lost") this.reachability.onLost(Address.from(sender), locators.map(Address.from));
+    }
   }
 
   private get roles() {

@@ -33,10 +33,10 @@ export interface LocatorReport {
 }
 
 export interface CacheEntryReport extends EidReport {
-  origin: "static" | "map-reply" | "gleaned";
+  origin: "static" | "map-reply" | "gleaned" | "bgp";
   /** Null unless the entry is negative. Its locators are then the proxy ETRs, if any. */
   action: Action | null;
-  /** The rest are null for a static entry. */
+  /** The rest are null for a static entry, and for one from BGP. */
   from: string | null;
   uptimeSeconds: number | null;
   /** Negative if it has run out, and is kept because it is in use and its refresh gets no answer. */
@@ -52,19 +52,21 @@ export interface MapCacheReport {
 }
 
 /** @param eid Limits the report to the longest match for this address in each instance. */
-export function mapCacheReport({ tunnel, control }: Router, eid?: Address): MapCacheReport {
+export function mapCacheReport({ tunnel, control, config, bgp }: Router, eid?: Address): MapCacheReport {
   if (!tunnel) return { entries: [], unresolved: [] };
   const { itr } = control.node;
+  const configured = new Set(bgp ? config.mappings.map(({ prefix }) => prefix.toString()) : []);
   const reports = new Map<LocatorSet | undefined, LocatorReport[]>();
   const entries = [...tunnel.mapCaches].flatMap(([instance, mapCache]) =>
     (eid ? [mapCache.match(eid) ?? []].flat() : mapCache.list()).map(({ prefix, set }): CacheEntryReport => {
       const locators = reports.get(set) ?? (set ? locatorReports(tunnel.paths.table, set) : []);
       reports.set(set, locators);
       const learned = itr?.learned.byEid.get({ instance, prefix });
+      const isFromBgp = bgp !== undefined && instance === 0 && !configured.has(prefix.toString());
       return {
         ...eidReport({ instance, prefix }),
-        origin: learned ? (learned.gleaned ? "gleaned" : "map-reply") : "static",
-        action: learned?.action ?? null,
+        origin: learned ? (learned.gleaned ? "gleaned" : "map-reply") : isFromBgp ? "bgp" : "static",
+        action: learned?.action ?? (set ? null : "natively-forward"),
         from: learned?.from.toString() ?? null,
         uptimeSeconds: learned ? secondsSince(learned.firstMs) : null,
         expiresInSeconds: learned ? secondsUntil(learned.expiresMs) : null,

@@ -111,6 +111,10 @@ function roleNames({ config }: Router): string[] {
     "proxy-itr": config.proxyItr,
     "proxy-etr": config.proxyEtr,
     rtr: instances.some(({ rtr }) => rtr),
+    transit:
+      config.paths.length > 0 ||
+      (config.bgp !== undefined && config.bgp.neighbours.some(({ role }) => role === "customer")),
+    distributor: config.bgp,
     "map-server": config.sites.length > 0,
   };
   return Object.entries(roles).flatMap(([name, has]) => (has ? name : []));

@@ -1,0 +1,48 @@
+import type { MrtEvent, MrtPeer } from "../mrt/events.js";
+import type { Distributor } from "./distributor.js";
+import type { Feed } from "./route.js";
+
+/** Plays MRT records to a distributor. Each of their peers stands for a border router of this AS. */
+export class FileFeed {
+  readonly feeds = new Map<string, Feed>();
+
+  constructor(private readonly distributor: Distributor) {}
+
+  /**
+   * @param nowMs Stands for the time of every record, so a file's flaps are dampened as if they came at once.
+   */
+  play(event: MrtEvent, nowMs: number): void {
+    const { distributor } = this;
+    if (event.type === "route") {
+      const { nextHop } = event.attributes;
+      if (nextHop)
+        distributor.announce(
+          this.feedOf(event.peer),
+          undefined,
+          [event],
+          { ...event.attributes, nextHop },
+          nowMs,
+        );
+    } else if (event.type === "withdrawal") {
+      distributor.withdraw(this.feedOf(event.peer), [event], nowMs);
+    } else if (event.type === "state" && !event.established) {
+      const feed = this.feedOf(event.peer);
+      feed.generation++;
+      distributor.rib.sweep(feed);
+    }
+  }
+
+  private feedOf({ address, routerId }: MrtPeer): Feed {
+    const key = address.toString();
+    const feed = this.feeds.get(key) ?? {
+      address,
+      role: "border",
+      routerId: routerId ?? address.words[0] >>> 0,
+      generation: 0,
+      demotedBefore: 0,
+      routes: 0,
+    };
+    this.feeds.set(key, feed);
+    return feed;
+  }
+}

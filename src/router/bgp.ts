@@ -1,0 +1,111 @@
+import { messageOf, UserError } from "../base/errors.js";
+import { throttled, type Log } from "../base/log.js";
+import type { Undo } from "../base/undo.js";
+import type { BgpConfig } from "../config/bgp.js";
+import type { Config } from "../config/config.js";
+import type { Speaker } from "../diversity/announcer.js";
+import type { BgpEvent } from "../diversity/bgp-events.js";
+import { Distributor } from "../diversity/distributor.js";
+import { endOfRibCommand, readReport, routeCommand } from "../diversity/exabgp-api.js";
+import { exabgpConfig } from "../diversity/exabgp-config.js";
+import { FileFeed } from "../diversity/file-feed.js";
+import { ExaBgp } from "../host/exabgp.js";
+import { readMrtFile } from "../mrt/mrt-file.js";
+import { FAMILIES, type Address } from "../net/address.js";
+import type { ControlPlane } from "./control-plane.js";
+import { distributorOptionsOf, speakerSettingsOf } from "./distribution.js";
+import type { Tunnel } from "./tunnel.js";
+
+/** Joins the mapping distributor to its BGP daemon, its files and a router's control plane. */
+export class Bgp {
+  readonly distributor: Distributor;
+  readonly files: FileFeed;
+  readonly daemon: ExaBgp | undefined;
+  private readonly log: Log;
+
+  constructor(
+    config: Config,
+    private readonly settings: BgpConfig,
+    tunnel: Tunnel | undefined,
+    private readonly control: ControlPlane,
+    log: Log,
+  ) {
+    this.log = throttled(log);
+    const { node } = control;
+    const options = distributorOptionsOf(config, settings, tunnel, node, (address) =>
+      this.speakerTo(address),
+    );
+    const distributor = (this.distributor = new Distributor(options, this.log, performance.now()));
+    this.files = new FileFeed(distributor);
+    node.adopt([distributor]);
+    node.resolveOthersBy((inquiry, nowMs) => distributor.pullServer.onRequest(inquiry, nowMs));
+
+    if (settings.neighbours.length === 0) return;
+    this.daemon = new ExaBgp(
+      (relay) => exabgpConfig(speakerSettingsOf(config, settings), relay),
+      {
+        onReady: () => distributor.sessions.forEach(({ announcer }) => announcer?.repeatAll()),
+        onLine: (line) => this.onLine(line),
+        onExit: () =>
+          control.act((nowMs) =>
+            distributor.sessions.forEach((each) => each.onDown("ExaBGP has ended", nowMs)),
+          ),
+      },
+      this.log,
+    );
+  }
+
+  /** The control plane must be running. */
+  async start(undo: Undo): Promise<void> {
+    for (const file of this.settings.files) await this.load(file);
+    undo.add(() => this.daemon?.stop());
+    await this.daemon?.start();
+  }
+
+  private async load(file: string): Promise<void> {
+    let [routes, damaged] = [0, 0];
+    for await (const events of readMrtFile(file)) {
+      for (const event of events) {
+        if (event.type === "route") routes++;
+        if (event.type === "damage" && damaged++ === 0)
+          this.log.warn({ file, offset: event.offset, cause: event.reason }, "an MRT file is damaged");
+        this.files.play(event, performance.now());
+      }
+    }
+    if (routes === 0) throw new UserError(`${file} holds no route`);
+    this.log.info({ file, routes, damaged }, "read an MRT file");
+    this.control.act(() => undefined);
+  }
+
+  private speakerTo(neighbour: Address): Speaker {
+    const session = { neighbour, ownAs: this.settings.as };
+    return {
+      announce: (prefix, addPathId, attributes) =>
+        this.daemon?.send(routeCommand("announce", session, { prefix, addPathId }, attributes)),
+      withdraw: (prefix, addPathId, attributes) =>
+        this.daemon?.send(routeCommand("withdraw", session, { prefix, addPathId }, attributes)),
+    };
+  }
+
+  private onLine(line: string): void {
+    for (const event of this.eventsIn(line)) {
+      this.control.act((nowMs) => this.distributor.onEvent(event, nowMs));
+      // It follows all that we have to say, so the neighbour can then drop what we have not repeated.
+      if (event.type === "up")
+        for (const family of FAMILIES) this.daemon?.send(endOfRibCommand(event.neighbour, family));
+    }
+  }
+
+  private eventsIn(line: string): BgpEvent[] {
+    try {
+      return readReport(line);
+    } catch (error) {
+      this.control.node.env.drops["bgp-unreadable"]++;
+      this.log.warn(
+        { line: line.slice(0, 200), cause: messageOf(error) },
+        "could not read a report from ExaBGP",
+      );
+      return [];
+    }
+  }
+}

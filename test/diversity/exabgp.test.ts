@@ -1,0 +1,66 @@
+import { expect, test } from "vitest";
+import { readReport, routeCommand } from "../../src/diversity/exabgp-api.js";
+import { Address } from "../../src/net/address.js";
+import { Prefix } from "../../src/net/prefix.js";
+
+const read = (fields: object) => {
+  const neighbor = { address: { peer: "192.0.2.1" }, asn: { peer: 65001 }, ...fields };
+  return JSON.parse(JSON.stringify(readReport(JSON.stringify({ neighbor }))));
+};
+const announce = {
+  "ipv6 unicast": { "::ffff:192.0.2.1": [{ nlri: "2001:db8::/32", "path-information": "0.0.1.2" }] },
+};
+const routes = [{ prefix: "2001:db8::/32", addPathId: 258 }];
+
+test("an update gives its withdrawals first, and only the neighbour's own community names a Path-ID", () => {
+  const attribute = {
+    "as-path": [65001],
+    "as-set": [7, 8],
+    "large-community": [
+      [65002, 4341, 1],
+      [65001, 4341, 9],
+      [65001, 4342, 1],
+    ],
+  };
+  expect(
+    read({
+      message: { update: { attribute, announce, withdraw: { "ipv4 unicast": [{ nlri: "10.0.0.0/8" }] } } },
+    }),
+  ).toMatchObject([
+    { type: "withdraw", neighbour: "192.0.2.1", routes: [{ prefix: "10.0.0.0/8", addPathId: 0 }] },
+    {
+      type: "announce",
+      routes,
+      attributes: { asPath: [65001, [7, 8]], nextHop: "192.0.2.1", pathId: 9, relation: "peer" },
+    },
+  ]);
+});
+
+test.each([{ error: "treat-as-withdraw" }, { "large-community": [[65001, 4341, 2 ** 24]] }])(
+  "%j withdraws",
+  (attribute) => {
+    expect(read({ message: { update: { attribute, announce } } })).toMatchObject([
+      { type: "withdraw", routes },
+    ]);
+  },
+);
+
+test("a line that is no report is refused", () => {
+  expect(() => readReport("done")).toThrow();
+  expect(() => read({ message: { update: { withdraw: { x: [{ nlri: "10.0.0.0/33" }] } } } })).toThrow();
+});
+
+test("an IPv6 route with an IPv4 locator has a mapped next hop", () => {
+  const nextHop = Address.from("192.0.2.2");
+  const route = { prefix: Prefix.from("2001:db8::/32"), addPathId: 2 ** 32 - 1 };
+  expect(
+    routeCommand("announce", { neighbour: Address.from("192.0.2.1"), ownAs: 5 }, route, {
+      asPath: [5, [7, 8]],
+      nextHop,
+      pathId: 9,
+    }),
+  ).toBe(
+    "neighbor 192.0.2.1 announce route 2001:db8::/32 path-information 255.255.255.255 next-hop ::ffff:c000:202 " +
+      "as-path [ 5 ( 7 8 ) ] large-community [ 5:4341:9 ]",
+  );
+});
