@@ -250,7 +250,10 @@ test("a scan neither evicts busy entries nor starves another host, nor the scann
       itr.send(address, { source: "10.1.0.66" });
     }
     if (++tick % 100 === 0) for (const address of busy) expect(itr.send(address)).toBe(B);
-    expect(itr.data.caches.get(0).size).toBeLessThanOrEqual(100);
+    // What is evicted while new lingers for up to 200 ms, or 20 ticks.
+    const lasting = [...itr.node.itr.learned.byEid.values()].filter((e) => e.expiresMs > sim.nowMs + 100);
+    expect(lasting.length).toBeLessThanOrEqual(100);
+    expect(itr.data.caches.get(0).size).toBeLessThanOrEqual(100 + 20 * 25);
   };
   sim.run(4000, scan, 10);
   expect(itr.data.drops()["miss-rate-limited"]).toBeGreaterThan(5000);
@@ -265,6 +268,8 @@ test("a scan neither evicts busy entries nor starves another host, nor the scann
   sim.run(50, scan, 10);
   expect(delivered(202)).toBeGreaterThan(0);
   expect(itr.node.env.counts["map-cache-evictions"]).toBeGreaterThan(2000);
+  sim.run(300);
+  expect(itr.cached()).toHaveLength(100);
 });
 
 test("a cache that is full of busy entries still lets a new destination's packets through", () => {

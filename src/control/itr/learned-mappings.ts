@@ -18,6 +18,8 @@ const REFRESH_LEAD_MS = 20_000;
 const MAX_TTL_MINUTES = 7 * 24 * 60;
 /** The life of an entry that may not be cached: long enough for the held packets to leave. */
 const BRIEF_MS = 100;
+/** The packets that waited for an entry this new may not have left yet. */
+const FRESH_MS = 1000;
 const GLEANED_MS = 3000;
 const MAX_EVICTION_STEPS = 256;
 
@@ -96,7 +98,7 @@ export class LearnedMappings implements Role {
     const cache = options.caches.get(eid.instance);
     const known = this.byEid.get(eid);
     if (!cache || this.isUnderStatic(eid, cache)) return true;
-    briefly ||= !known && !this.makeRoom(widest, nowMs);
+    briefly ||= !(known && this.all.has(known)) && !this.makeRoom(widest, nowMs);
 
     const action = record.locators.length === 0 ? record.action : undefined;
     const version = options.usesVersions && !action ? record.version : 0;
@@ -198,10 +200,22 @@ export class LearnedMappings implements Role {
       const victim = this.probation.next();
       if (!victim || steps === MAX_EVICTION_STEPS) return false;
       if (this.look(victim, nowMs) || this.isException(victim) || eidCovers(spared, victim.eid)) continue;
-      this.remove(victim);
-      this.env.counts["map-cache-evictions"]++;
+      this.evict(victim, nowMs);
     }
     return true;
+  }
+
+  /** One burst of answers can turn the cache over before a forwarder has seen any of them. */
+  private evict(victim: Learned, nowMs: number): void {
+    this.env.counts["map-cache-evictions"]++;
+    if (nowMs - victim.firstMs >= FRESH_MS) {
+      this.remove(victim);
+      return;
+    }
+    for (const set of [this.all, this.probation]) set.delete(victim);
+    victim.expiresMs = nowMs + BRIEF_MS;
+    this.brief.add(victim);
+    this.wakeAtMs = Math.min(this.wakeAtMs, victim.expiresMs);
   }
 
   private isException({ eid }: Learned): boolean {

@@ -42,7 +42,7 @@ export interface Query {
 export interface ResolverClient {
   /** Returns false if the reply does not cover the question. */
   accept(question: Eid, reply: MapReply, from: Address, nowMs: number): boolean;
-  /** Whether the answer to another question has settled a miss. */
+  /** Whether some answer has settled a miss. */
   isResolved(eid: Eid): boolean;
 }
 
@@ -121,7 +121,9 @@ export class Resolver implements Role {
     if (query.sends > RETRANSMISSIONS) query.dueMs = nowMs + INTERVAL_MS;
     query.sends = 0;
     query.problem = undefined;
-    if (!query.again) query.wantedUntilMs = 0;
+    // After send-map-request the packets are still held, and no later one may come to ask for them.
+    const stillHeld = query.demand.sourceEid !== undefined && !this.client.isResolved(eid);
+    if (!query.again && !stillHeld) query.wantedUntilMs = 0;
     this.wakeAtMs = Math.min(this.wakeAtMs, query.dueMs);
     return true;
   }
