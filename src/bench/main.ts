@@ -1,5 +1,4 @@
 /** `npm run bench`: xtr beside kernel VXLAN and plain routing. docs/performance.md explains the method. */
-import { cpus, release } from "node:os";
 import { parseArgs } from "node:util";
 import { UserError } from "../base/errors.js";
 import { printJson, table } from "../base/format.js";
@@ -8,7 +7,7 @@ import { requireProgram } from "../host/programs.js";
 import type { Lab } from "../lab/lab.js";
 import { mapServerLoad } from "./map-server.js";
 import { buildTestbed, METHODS, setCoreSplitting, type Method } from "./testbed.js";
-import { idleCost, smallPackets, tcpStream } from "./workloads.js";
+import { idleCost, machine, smallPackets, tcpStream } from "./workloads.js";
 
 const WORKLOADS = [
   { name: "tcp", title: "One TCP stream, Gbit/s", split: false, run: tcpStream },
@@ -72,9 +71,8 @@ async function main(): Promise<void> {
     mapServer.push(await mapServerLoad(prefixes, rounds * seconds));
   }
 
-  const machine = `${cpus().length} × ${cpus()[0].model}, Linux ${release()}, Node ${process.versions.node}`;
   if (values.json) {
-    printJson({ machine, results, idle, mapServer });
+    printJson({ machine: machine(), results, idle, mapServer });
     return;
   }
   const rows = results.map(({ title, samples, ratio }) => [
@@ -82,7 +80,7 @@ async function main(): Promise<void> {
     ...METHODS.map((method) => Number(median(samples[method]).toPrecision(3))),
     `${ratio.toFixed(2)}×`,
   ]);
-  console.log(`\n${machine}; medians of ${rounds} interleaved runs of ${seconds} s\n`);
+  console.log(`\n${machine()}; medians of ${rounds} interleaved runs of ${seconds} s\n`);
   if (rows.length > 0) console.log(table([["", ...METHODS, "xtr/vxlan"], ...rows]));
   if (idle)
     console.log(`\nIdle: ${idle.cpuPercent.toFixed(2)}% CPU, ${idle.residentMb.toFixed(0)} MB resident`);

@@ -1,6 +1,7 @@
 /** The loads that the benchmark puts on a testbed. Each returns one figure. */
 import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
+import { cpus, release } from "node:os";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
@@ -65,15 +66,25 @@ export async function idleCost(
   seconds: number,
 ): Promise<{ cpuPercent: number; residentMb: number }> {
   const router = lab.router("edge-a");
-  const proc = `/proc/${String(router.process.pid)}`;
-  const cpuNs = (): number =>
-    readdirSync(`${proc}/task`).reduce(
-      (sum, task) => sum + parseInt(readFileSync(`${proc}/task/${task}/schedstat`, "utf8")),
-      0,
-    );
-  const before = cpuNs();
+  const before = cpuNs(router);
   await sleep(1000 * seconds);
-  return { cpuPercent: (100 * (cpuNs() - before)) / (seconds * 1e9), residentMb: memoryMb(router, "VmRSS") };
+  return {
+    cpuPercent: (100 * (cpuNs(router) - before)) / (seconds * 1e9),
+    residentMb: memoryMb(router, "VmRSS"),
+  };
+}
+
+/** Of all its threads, in the kernel too. */
+export function cpuNs(router: LabRouter): number {
+  const tasks = `/proc/${String(router.process.pid)}/task`;
+  return readdirSync(tasks).reduce(
+    (sum, task) => sum + parseInt(readFileSync(`${tasks}/${task}/schedstat`, "utf8")),
+    0,
+  );
+}
+
+export function machine(): string {
+  return `${cpus().length} × ${cpus()[0].model}, Linux ${release()}, Node ${process.versions.node}`;
 }
 
 export function memoryMb(router: LabRouter, field: "VmRSS" | "VmHWM"): number {

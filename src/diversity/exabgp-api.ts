@@ -86,7 +86,10 @@ function newsIn({ attribute, announce, withdraw }: z.output<typeof update>, peer
   const isSound = attribute.error === undefined && (pathId ?? 0) <= DataHeader.MaxInstanceId;
 
   const announcements = Object.values(announce)
-    .flatMap((byNextHop) => Object.entries(byNextHop))
+    // A route with a global and a link-local next hop is listed under each.
+    .flatMap((byNextHop) =>
+      Object.entries(byNextHop).filter(([text], _, all) => all.length === 1 || !text.startsWith("fe80:")),
+    )
     .map(([text, routes]): BgpNews => {
       const nextHop = Address.parse(text);
       return isSound && nextHop

@@ -21,6 +21,8 @@ export interface PairReport {
   readonly isXtr: boolean;
   /** What the remote locator costs its own site, if that is a configured peer. */
   readonly peerCostMs: number | undefined;
+  /** Of a Path-ID: the largest inner packet that its later hops carry whole. */
+  readonly innerMtu?: number | undefined;
 }
 
 /** A local and a remote locator with a Path-ID: what is probed, once for all the mappings that use it. */

@@ -1,6 +1,7 @@
 import { pathIdSuffix } from "../base/format.js";
 import type { Address } from "../net/address.js";
 import type { PathTable } from "../tables/path-table.js";
+import { overheadBytes } from "../wire/data-header.js";
 import { Pairs, type Pair } from "./pairs.js";
 
 /** A locator of this router. */
@@ -102,7 +103,10 @@ export class Paths {
   /** Moves traffic to suit the pairs' new reports. */
   reportsChanged(pairs: readonly Pair[]): void {
     const paths = pairs.flatMap((pair) => [...pair.paths]);
-    for (const path of paths) this.setTrains(path);
+    for (const path of paths) {
+      if (path.pathId === 0) this.setTrains(path);
+      else this.check(path);
+    }
     rebalance(paths, ({ pair }) => `is ${pair.report.state}`);
   }
 
@@ -132,7 +136,8 @@ export class Paths {
   private check(path: Path): boolean {
     const { pair, record, routable } = path;
     const mtu = this.underlay.pathMtu(pair.local, pair.remote);
-    if (mtu !== undefined) this.table.setMtu(record, mtu);
+    const beyond = (pair.report.innerMtu ?? Infinity) + overheadBytes(pair.remote.family);
+    if (mtu !== undefined) this.table.setMtu(record, Math.min(mtu, beyond));
     this.setTrains(path);
     path.routable = mtu !== undefined;
     return path.routable !== routable;

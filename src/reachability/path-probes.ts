@@ -42,6 +42,8 @@ export interface PathEnd extends Hop {
   readonly outcome: Outcome;
   /** Where that router sends the path's packets. */
   readonly next?: Hop | undefined;
+  /** The largest inner packet that the swaps on the way pass on whole. It travels in the record's TTL. */
+  readonly innerMtu?: number | undefined;
 }
 
 export function sourceEidFor({ pathId, hops }: PathTag): LispAddress {
@@ -59,7 +61,7 @@ export function recordsFor(end: PathEnd): MappingRecord[] {
   return [end, ...(end.next ? [end.next] : [])].map(({ address, pathId }) => ({
     eid: pathAddress(address, pathId),
     maskLength: address.bits,
-    ttlMinutes: 0,
+    ttlMinutes: end.innerMtu ?? 0,
     action: OUTCOMES[end.outcome],
     authoritative: true,
     version: 0,
@@ -72,7 +74,7 @@ export function endOf({ records }: MapReply): PathEnd | undefined {
   const [hop, next] = [1, 2].map((i) => readPathAddress(records.at(i)?.eid ?? null));
   if (!hop) return undefined;
   const outcome = (Object.keys(OUTCOMES) as Outcome[]).find((name) => OUTCOMES[name] === records[1].action);
-  return { ...hop, outcome: outcome ?? "refused", next };
+  return { ...hop, outcome: outcome ?? "refused", next, innerMtu: records[1].ttlMinutes || undefined };
 }
 
 export function hasArrived({ outcome }: PathEnd): boolean {

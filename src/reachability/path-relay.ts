@@ -1,8 +1,10 @@
 import { controlPort, type Endpoint } from "../control/environment.js";
 import { Address } from "../net/address.js";
+import { Ipv4 } from "../net/ip.js";
 import { EpochReader } from "../tables/epochs.js";
 import { permits, Rule, RuleAction } from "../tables/path-id-lookup.js";
 import { Group, Id, Instance, Locator, Path, type SharedTables } from "../tables/shared.js";
+import { overheadBytes } from "../wire/data-header.js";
 import type { MapReply } from "../wire/map-reply.js";
 import type { MapRequest } from "../wire/map-request.js";
 import { endOf, tagOf, type Hop, type Outcome, type PathEnd } from "./path-probes.js";
@@ -30,11 +32,12 @@ export interface RelayPort {
   randomNonce(): bigint;
 }
 
-/** What a forwarder would do with a packet. A swap leaves from locator `local`. */
+/** What a forwarder would do with a packet. */
 interface Fate {
   readonly outcome: Outcome;
   readonly next?: Hop | undefined;
-  readonly local?: number;
+  /** For a swap: the locator that it leaves from, and the largest packet that leaves whole. */
+  readonly onward?: { readonly local: number; readonly innerMtu: number };
 }
 
 /**
@@ -43,7 +46,7 @@ interface Fate {
  */
 export class PathRelay {
   /** By the nonce of the onward probe, the oldest first. */
-  private readonly waiting = new Map<bigint, Arrival & { next: Hop; sentMs: number }>();
+  private readonly waiting = new Map<bigint, Arrival & { next: Hop; innerMtu: number; sentMs: number }>();
   private readonly epoch: EpochReader;
   private turn = 0;
 
@@ -60,17 +63,18 @@ export class PathRelay {
     const tag = tagOf(arrival.request);
     if (!tag || this.tables.ids[Id.Words * tag.pathId + Id.Target] > 0) return false;
     this.epoch.enter();
-    const { outcome, next, local } = this.fateOf(tag.pathId, arrival.from.address);
+    const { outcome, next, onward } = this.fateOf(tag.pathId, arrival.from.address);
     this.epoch.leave();
-    if (!next || local === undefined || tag.hops <= 1) {
+    if (!next || !onward || tag.hops <= 1) {
       this.port.answer(arrival, { address: this.locals[arrival.local], pathId: tag.pathId, outcome, next });
       return true;
     }
 
+    const { local, innerMtu } = onward;
     const nonce = this.port.randomNonce();
     const path = next.pathId === 0 ? undefined : { pathId: next.pathId, hops: tag.hops - 1 };
     this.makeRoom(nowMs);
-    this.waiting.set(nonce, { ...arrival, next, sentMs: nowMs });
+    this.waiting.set(nonce, { ...arrival, next, innerMtu, sentMs: nowMs });
     const probe = encodeProbe(nonce, this.locals[local], { eid: arrival.request.records.at(0), path });
     this.port.send(probe, local, controlPort(next.address));
     return true;
@@ -82,7 +86,8 @@ export class PathRelay {
     if (!waiting) return false;
     this.waiting.delete(reply.nonce);
     const outcome = readProbeReply(reply)?.isXtr ? "delivered" : "answered";
-    this.port.answer(waiting, endOf(reply) ?? { ...waiting.next, outcome });
+    const end: PathEnd = endOf(reply) ?? { ...waiting.next, outcome };
+    this.port.answer(waiting, { ...end, innerMtu: Math.min(end.innerMtu ?? Infinity, waiting.innerMtu) });
     return true;
   }
 
@@ -106,7 +111,9 @@ export class PathRelay {
     const path =
       words[target + Group.Buckets + ((this.turn = (this.turn + 157) & 0xff) & words[target + Group.Mask])];
     if (path === 0) return { outcome: "no-route", next };
-    return { outcome: "swapped", next, local: words[words[path + Path.Locator] + Locator.Index] };
+    const local = words[words[path + Path.Locator] + Locator.Index];
+    const innerMtu = Math.max(words[path + Path.Mtu] - overheadBytes(address.family), Ipv4.MinimumMtu);
+    return { outcome: "swapped", next, onward: { local, innerMtu } };
   }
 
   private makeRoom(nowMs: number): void {

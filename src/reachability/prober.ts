@@ -53,6 +53,7 @@ interface Watched {
   probes: number;
   isXtr: boolean;
   costMs: number | undefined;
+  innerMtu?: number | undefined;
   reported: string;
   nudgedMs: number;
 }
@@ -163,7 +164,7 @@ export class Prober implements Role {
         probes: 0,
         isXtr: false,
         costMs: undefined,
-        reported: "unknown false",
+        reported: "unknown false 0",
         nudgedMs: -Infinity,
       };
       this.pairs.set(order.id, (pair = added));
@@ -253,6 +254,7 @@ export class Prober implements Role {
       const wasGreeting = BigInt.asIntN(ID_BITS, reply.nonce) < 0n;
       pair.style = (end ? end.outcome === "delivered" : answer.isXtr) || wasGreeting ? "greeting" : "eid";
       pair.isXtr = answer.isXtr;
+      pair.innerMtu = end?.innerMtu;
       pair.costMs = this.settings.costPeers.includes(pair.order.remote) ? answer.costMs : undefined;
     });
   }
@@ -315,7 +317,7 @@ export class Prober implements Role {
     if (monitor.state === "down") Object.assign(pair, { style: undefined, isXtr: false });
     this.queue.set(pair, monitor.wakeAtMs);
     this.unreported.add(pair);
-    const news = `${monitor.state} ${pair.isXtr}`;
+    const news = `${monitor.state} ${pair.isXtr} ${pair.innerMtu ?? 0}`;
     this.reportAtMs = Math.min(this.reportAtMs, this.nowMs + (news === pair.reported ? this.reportMs : 0));
     pair.reported = news;
   }
@@ -326,12 +328,13 @@ export class Prober implements Role {
   }
 
   private report(): void {
-    const reports = Array.from(this.unreported, ({ order, monitor, isXtr, costMs }) => ({
+    const reports = Array.from(this.unreported, ({ order, monitor, isXtr, costMs, innerMtu }) => ({
       id: order.id,
       state: monitor.state,
       metrics: monitor.metrics(),
       isXtr,
       peerCostMs: costMs,
+      innerMtu,
     }));
     this.port.post({ type: "reports", reports, counts: this.counts });
     this.unreported.clear();

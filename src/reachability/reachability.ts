@@ -103,10 +103,11 @@ export class Reachability implements Role {
       const pair = this.paths.pairs.withId(report.id);
       // A sidecar that has started anew knows less than we do.
       if (!pair || (report.state === "unknown" && pair.report.state !== "unknown")) continue;
-      const { state, isXtr } = pair.report;
+      const { state, isXtr, innerMtu } = pair.report;
       const borrowed = this.tracked.get(pair)?.reference?.report.metrics;
       pair.report = borrowed ? { ...report, metrics: borrowed } : report;
-      if (report.state !== state || report.isXtr !== isXtr) changed.push(pair);
+      if (report.state !== state || report.isXtr !== isXtr || report.innerMtu !== innerMtu)
+        changed.push(pair);
       if (report.state !== state) this.noteChange(pair, state);
     }
     this.paths.reportsChanged(changed);

@@ -45,6 +45,12 @@ test.each([{ error: "treat-as-withdraw" }, { "large-community": [[65001, 4341, 2
   },
 );
 
+test("a link-local next hop does not replace the global one", () => {
+  const listed = [{ nlri: "2001:db8::/32" }];
+  const update = { announce: { "ipv6 unicast": { "2001:db8::1": listed, "fe80::1": listed } } };
+  expect(read({ message: { update } })).toMatchObject([{ attributes: { nextHop: "2001:db8::1" } }]);
+});
+
 test("a line that is no report is refused", () => {
   expect(() => readReport("done")).toThrow();
   expect(() => read({ message: { update: { withdraw: { x: [{ nlri: "10.0.0.0/33" }] } } } })).toThrow();

@@ -1,0 +1,22 @@
+/**
+ * `loaded-router TABLE run FILE`: a router whose tables are filled to the sizes of Misseri 2013, §4.5, which no
+ * configuration file could hold. It uses the calls that the mapping distributor does.
+ */
+import { once } from "node:events";
+import { setFlagsFromString } from "node:v8";
+import { loadConfig } from "../config/config.js";
+import { serveControlSocket } from "../management/control-server.js";
+import { Router } from "../router/router.js";
+import { fillEdge, fillTransit } from "./path-id-tables.js";
+
+setFlagsFromString("--heap-growing-percent=30");
+const [table, , file] = process.argv.slice(2);
+const quiet = (): void => undefined;
+const log = { debug: quiet, info: quiet, warn: quiet, error: console.error };
+const router = await Router.start(loadConfig(file), log, console.error);
+if (router.tunnel) (table === "edge" ? fillEdge : fillTransit)(router.tunnel);
+router.control.act(quiet);
+const close = await serveControlSocket(router);
+await once(process, "SIGTERM");
+close();
+await router.stop();
