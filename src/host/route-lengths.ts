@@ -2,21 +2,36 @@ import type { Address } from "../net/address.js";
 import { ipJson } from "./programs.js";
 
 const MAX_KNOWN = 65536;
+/** Routes change, so answers grow old. Each question runs a program, so many answers are kept for longer. */
+const SHORTEST_LIFE_MS = 30_000;
+const LIFE_MS_PER_ADDRESS = 1000;
+
+interface Answer {
+  length: number;
+  /** Infinity while a question is waiting. */
+  answeredMs: number;
+}
 
 /** The length of the host's longest route to an address. It asks in the background, one at a time. */
 export class RouteLengths {
-  private readonly known = new Map<string, number>();
+  private readonly known = new Map<string, Answer>();
   private asking = Promise.resolve();
 
-  /** 0 until it is known, and for an address with no route. */
+  /** 0 until it is known, and for an address with no route. An old answer stands until the next comes. */
   of(address: Address): number {
+    const { known } = this;
     const key = address.toString();
-    if (!this.known.has(key)) {
-      if (this.known.size === MAX_KNOWN) this.known.clear();
-      this.known.set(key, 0);
-      this.asking = this.asking.then(() => this.ask(address)).catch(() => undefined);
+    const answer = known.get(key) ?? { length: 0, answeredMs: -Infinity };
+    if (
+      performance.now() - answer.answeredMs >=
+      Math.max(SHORTEST_LIFE_MS, LIFE_MS_PER_ADDRESS * known.size)
+    ) {
+      if (known.size === MAX_KNOWN && !known.has(key)) known.clear();
+      known.set(key, answer);
+      answer.answeredMs = Infinity;
+      this.asking = this.asking.then(() => this.ask(address, answer));
     }
-    return this.known.get(key) ?? 0;
+    return answer.length;
   }
 
   /** Drops the questions that have not been asked yet. */
@@ -24,10 +39,14 @@ export class RouteLengths {
     this.known.clear();
   }
 
-  private async ask(address: Address): Promise<void> {
-    const key = address.toString();
-    if (!this.known.has(key)) return;
-    const [{ dst }] = await ipJson<{ dst: string }>("route", "get", "fibmatch", key);
-    if (dst !== "default") this.known.set(key, Number(dst.split("/").at(1) ?? address.bits));
+  private async ask(address: Address, answer: Answer): Promise<void> {
+    if (this.known.get(address.toString()) !== answer) return;
+    answer.length = await lengthOfRoute(address).catch(() => 0);
+    answer.answeredMs = performance.now();
   }
+}
+
+async function lengthOfRoute(address: Address): Promise<number> {
+  const [{ dst }] = await ipJson<{ dst: string }>("route", "get", "fibmatch", address.toString());
+  return dst === "default" ? 0 : Number(dst.split("/").at(1) ?? address.bits);
 }
