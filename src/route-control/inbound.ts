@@ -51,6 +51,7 @@ export class Inbound implements Role {
   /** A ranking counts once it has come out the same twice. */
   private proposed = "";
   private bytesBefore: readonly number[];
+  private workedBefore: readonly boolean[];
 
   constructor(
     private readonly paths: Paths,
@@ -59,6 +60,7 @@ export class Inbound implements Role {
   ) {
     this.current = options.locals.map(({ priority, weight }) => ({ priority, weight }));
     this.bytesBefore = options.receivedBytes();
+    this.workedBefore = options.locals.map(() => true);
   }
 
   advance(nowMs: number): void {
@@ -98,11 +100,16 @@ export class Inbound implements Role {
   private weights(priorities: readonly number[]): number[] {
     const { locals, balances, receivedBytes } = this.options;
     const weights = this.current.map(({ weight }) => weight);
-    const before = this.bytesBefore;
+    const { bytesBefore, workedBefore } = this;
     this.bytesBefore = receivedBytes();
+    const received = this.bytesBefore.map((bytes, i) => bytes - bytesBefore[i]);
+    this.workedBefore = locals.map((local, i) => this.works(local, received[i]));
 
-    const used = [...locals.keys()].filter((i) => priorities[i] === Math.min(...priorities));
-    const observed = used.map((i) => this.bytesBefore[i] - before[i]);
+    // An uplink that was out for part of the period would be given weight, and be flooded on its return.
+    const used = [...locals.keys()].filter(
+      (i) => priorities[i] === Math.min(...priorities) && workedBefore[i] && this.workedBefore[i],
+    );
+    const observed = used.map((i) => received[i]);
     const targets = used.map((i) => locals[i].weight);
     const isOff = (bytes: number, i: number): boolean =>
       Math.abs(bytes / sum(observed) - targets[i] / sum(targets)) > SHARE_TOLERANCE;
@@ -113,5 +120,13 @@ export class Inbound implements Role {
       observed,
     ).forEach((weight, i) => (weights[used[i]] = weight));
     return weights;
+  }
+
+  /** With no path to probe from it, only what it receives can tell. */
+  private works(local: LocalLocator, receivedBytes: number): boolean {
+    const own = this.paths.all().filter(({ pair }) => pair.local === local);
+    return own.length === 0
+      ? receivedBytes > 0
+      : own.some(({ routable, pair }) => routable && pair.report.state !== "down");
   }
 }

@@ -16,11 +16,9 @@ export type Criteria = readonly { readonly name: Criterion; readonly weight: num
 /** Below these, a difference means nothing, and a ratio would blow up. */
 const FLOORS: Measures = { delay: 1, loss: 0.01, jitter: 1, bandwidth: 0.001, price: 0.01 };
 
-/** In a lexicographic ranking, each criterion counts this much less than the one before. */
-const TIE_BREAK = 1e-4;
+type Combine = (costs: readonly number[], weights: readonly number[]) => number;
 
-const COMBINE: Record<Ranking, (costs: readonly number[], weights: readonly number[]) => number> = {
-  lexicographic: (costs) => sum(costs.map((cost, i) => (i === 0 ? cost : TIE_BREAK ** i * (1 - 1 / cost)))),
+const COMBINE: Record<Exclude<Ranking, "lexicographic">, Combine> = {
   "max-min": (costs) => Math.max(...costs),
   combination: (costs, weights) => sum(costs.map((cost, i) => weights[i] * cost)) / sum(weights),
   smart: (costs, weights) => sum(weights) / sum(costs.map((cost, i) => weights[i] / cost)),
@@ -35,13 +33,25 @@ export function relativeCosts(paths: readonly Measures[], criteria: Criteria, ra
       value === best ? 1 : Math.min(name === "bandwidth" ? best / value : value / best, 1e6),
     );
   });
+  const rows = paths.map((_, i) => columns.map((column) => column[i]));
   const weights = criteria.map(({ weight }) => weight);
-  return paths.map((_, i) =>
-    COMBINE[ranking](
-      columns.map((column) => column[i]),
-      weights,
-    ),
-  );
+  return ranking === "lexicographic" ? inOrder(rows) : rows.map((row) => COMBINE[ranking](row, weights));
+}
+
+/**
+ * Each path costs more than the one before it by the first criterion in which they differ. So a tie is
+ * broken at full size, and a policy that ignores small gains still sees it.
+ */
+function inOrder(rows: readonly (readonly number[])[]): number[] {
+  const excess = (row: readonly number[], other: readonly number[]): number =>
+    row.map((cost, i) => cost - other[i]).find((difference) => difference !== 0) ?? 0;
+  const order = [...rows.keys()].sort((a, b) => excess(rows[a], rows[b]));
+  const costs = rows.map(() => 1);
+  for (let i = 1; i < order.length; i++) {
+    const [before, next] = [order[i - 1], order[i]];
+    costs[next] = costs[before] + excess(rows[next], rows[before]);
+  }
+  return costs;
 }
 
 /** The same on the scale of the lowest delay, so that by delay alone a path's cost is its delay. */

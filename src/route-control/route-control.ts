@@ -1,4 +1,5 @@
 import type { Log } from "../base/log.js";
+import { sum } from "../base/statistics.js";
 import type { Role } from "../control/environment.js";
 import type { LocatorSet, Steering, Weights } from "../mapping/locator-set.js";
 import type { Paths } from "../mapping/paths.js";
@@ -50,8 +51,34 @@ export class RouteControl implements Steering, Role {
       const eligible = set.eligible(this.ignoresPriorities);
       const reason = controllers.flatMap((controller) => controller?.decide(eligible, nowMs) ?? []).at(0);
       if (reason === undefined) continue;
-      set.rebalance(reason);
+      this.move(set, reason);
       this.log.info({ reason }, "route control moved traffic");
     }
+  }
+
+  /** The next destination must see the load where it now is, or all would make for the same spare room. */
+  private move(set: LocatorSet, reason: string): void {
+    const before = this.sharesOf(set);
+    set.rebalance(reason);
+    const after = this.sharesOf(set);
+    const gains = new Map(
+      Array.from(after, ([path, share]) => [path, share - (before.get(path) ?? 0)] as const).filter(
+        ([, gain]) => gain > 0,
+      ),
+    );
+    // Rates are measured by path, so what has moved is known only where nothing stays behind.
+    for (const [path, share] of before)
+      if (share > 0 && after.get(path) === 0 && path.users.size === 1) this.loads.transfer(path, gains);
+  }
+
+  /** Summed over the classes. */
+  private sharesOf({ candidates, group }: LocatorSet): Weights {
+    const { table } = this.paths;
+    return new Map(
+      candidates.map(({ path }) => [
+        path,
+        sum(this.settings.map((_, i) => table.shareOf(group, path.record, i))),
+      ]),
+    );
   }
 }

@@ -1,3 +1,5 @@
+import { sum } from "../base/statistics.js";
+import type { Weights } from "../mapping/locator-set.js";
 import type { LocalLocator, Path } from "../mapping/paths.js";
 import { Meter } from "./billing.js";
 
@@ -28,6 +30,14 @@ export class UplinkLoads {
     for (const { meter, mbps } of this.uplinks.values()) meter.record(mbps, nowMs);
   }
 
+  /** Counts a path's traffic on those that have taken it over, seconds before the smoothed rates would. */
+  transfer(from: Path, to: Weights): void {
+    const { mbps } = from;
+    const total = sum([...to.values()]);
+    this.add(from, -mbps);
+    for (const [path, weight] of to) this.add(path, (mbps * weight) / total);
+  }
+
   /**
    * The terms for some traffic, as they would be with it on this uplink. So they are the same whether it is
    * there or not, and it does not chase its own load.
@@ -47,5 +57,11 @@ export class UplinkLoads {
       price: uplink.meter.marginalPrice(price, othersMbps + mbps),
       costMs,
     };
+  }
+
+  private add(path: Path, mbps: number): void {
+    path.mbps += mbps;
+    const uplink = this.uplinks.get(path.pair.local);
+    if (uplink) uplink.mbps += mbps;
   }
 }

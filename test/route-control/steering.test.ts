@@ -86,6 +86,40 @@ test.each([
   expect([sim.used(), sim.switchesIn(30_000)]).toEqual(["a1 b2", 0]);
 });
 
+test("sociable control moves for the criterion that breaks a lexicographic tie, but not against the first", () => {
+  const sim = steered(
+    { criteria: ["price", "delay"], ranking: "lexicographic" },
+    { config: { locators: [a1, { address: a2, price: 2 }] } },
+  );
+  sim.delay({ b2: 60 });
+  expect(sim.timeTo("a1 b1")).toBeLessThan(10_000);
+  expect(sim.switchesIn(30_000)).toBe(0);
+});
+
+test.each(["choose-best", "sociable"])(
+  "%s gives two destinations an uplink each, when one has no room for both",
+  (policy) => {
+    const locators = [a1, a2].map((address) => ({ address, capacity: "150kbit" }));
+    const sim = steered({ policy }, { config: { locators } });
+    sim.busy = false;
+    sim.a.data.map("10.2.0.0/24", [b1]);
+    sim.a.data.map("10.3.0.0/24", [b2]);
+    sim.run(2000);
+    const packets = ["10.2.0.2", "10.3.0.2"].map((destination) =>
+      packet({ destination, payload: Buffer.alloc(1200) }),
+    );
+    const sources = Array.from({ length: 300 }, () => {
+      sim.run(100);
+      return sim.a.data
+        .fromSite(packets)
+        .map(({ local }) => local)
+        .join();
+    });
+    expect(sources.filter((each, i) => i > 0 && each !== sources[i - 1])).toHaveLength(1);
+    expect(sources.at(-1).split(",").sort()).toEqual([a1, a2]);
+  },
+);
+
 describe("costs", () => {
   const peer = (peers: string[]) => ({
     locators: [b1, { address: b2, cost: "100ms" }],
@@ -150,8 +184,8 @@ describe("classes", () => {
 });
 
 describe("inbound control", () => {
-  function inbound(options: object) {
-    const { data } = steered({}).a;
+  function inbound(options: object, sim = steered({})) {
+    const { data } = sim.a;
     const changes = [];
     const control = new Inbound(data.paths, data.steering.loads, {
       locals: data.locals,
@@ -178,5 +212,18 @@ describe("inbound control", () => {
     let reads = 0;
     const run = inbound(() => ({ balances: true, receivedBytes: () => [8e6 * ++reads, 2e6 * reads] }));
     expect(run(1)).toEqual([["1/33", "1/67"]]);
+  });
+
+  test("leaves the weights alone while an uplink is down, and in the period of its return", () => {
+    const sim = steered({});
+    let reads = 0;
+    const run = inbound(() => ({ balances: true, receivedBytes: () => [8e6 * ++reads, 2e6 * reads] }), sim);
+    sim.links.a2.loss = 1;
+    sim.run(1000);
+    expect(run(3)).toEqual([]);
+    sim.links.a2.loss = 0;
+    sim.run(1000);
+    expect(run(1)).toEqual([]);
+    expect(run(1)).toHaveLength(1);
   });
 });

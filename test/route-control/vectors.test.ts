@@ -32,6 +32,10 @@ test("the four rankings", () => {
   );
 });
 
+test("a lexicographic tie is broken at full size, and the next tier starts above it", () => {
+  expect(costs("lexicographic", { bandwidth: 1, delay: 1 })).toEqual([3, 1, 4]);
+});
+
 test("ranks are dense, and equal costs share one", () => {
   expect([ranksOf([60, 40, 60]), ranksOf([5, 6, 4]), ranksOf([100, 105, 120], 0.1)]).toEqual([
     [2, 1, 2],
