@@ -1,4 +1,5 @@
 /** Which of a prefix's routes are kept, and for whom (Misseri 2013, §2.3.3, §3.3 and §4.5). */
+import { least } from "../base/statistics.js";
 import { asPathText, passes, type Feed, type Role, type UsableBody } from "./route.js";
 
 type Filter = (routes: readonly UsableBody[]) => readonly UsableBody[];
@@ -93,8 +94,8 @@ function within(
   margin: number,
   score: (route: UsableBody) => number,
 ): UsableBody[] {
-  const least = routes.reduce((lowest, route) => Math.min(lowest, score(route)), Infinity);
-  return routes.filter((route) => score(route) <= least + margin);
+  const limit = least(routes.map(score)) + margin;
+  return routes.filter((route) => score(route) <= limit);
 }
 
 function compareText(a: string, b: string): number {

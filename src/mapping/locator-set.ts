@@ -42,6 +42,8 @@ export type Weights = ReadonlyMap<Path, number>;
 export interface Steering {
   /** Undefined where the mapping's own weights stand. */
   weigh(set: LocatorSet, trafficClass: number): Weights | undefined;
+  /** Called before a new set is first weighed. */
+  inherit(set: LocatorSet, predecessor: LocatorSet): void;
   forget(set: LocatorSet): void;
 }
 
@@ -83,6 +85,7 @@ export class LocatorSet implements PathUser {
     }
     this.isWary = this.candidates.some(({ path }) => path.pair.report.state === "up");
     this.lastSwitch = predecessor?.lastSwitch;
+    if (predecessor) steering?.inherit(this, predecessor);
     this.rebalance("the mapping changed");
   }
 

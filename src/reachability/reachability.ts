@@ -183,8 +183,9 @@ export class Reachability implements Role {
       const first = report.state === "up" ? references.get(key) : undefined;
       tracked.reference = first === undefined ? undefined : entries[first][0];
       if (first === undefined && report.state === "up") references.set(key, i);
-      if (first !== undefined)
-        [popularities[first], popularities[i]] = [popularities[first] + popularities[i], 0];
+      if (first === undefined) return;
+      [popularities[first], popularities[i]] = [popularities[first] + popularities[i], 0];
+      entries[i][0].report = { ...report, metrics: tracked.reference?.report.metrics ?? report.metrics };
     });
   }
 

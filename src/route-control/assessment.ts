@@ -1,6 +1,6 @@
 /** From what is known of some paths to what a policy compares. */
 import { sum } from "../base/statistics.js";
-import type { Path } from "../mapping/paths.js";
+import type { LocalLocator, Path } from "../mapping/paths.js";
 import type { Option } from "./policies/policy.js";
 import { costsInMs, selfLoadMs, type Criteria, type Measures, type Ranking } from "./ranking.js";
 import type { UplinkLoads } from "./uplink-loads.js";
@@ -24,12 +24,13 @@ export interface Assessed extends Option {
 export function assess(paths: readonly Path[], standards: Standards, loads: UplinkLoads): Assessed[] {
   const { criteria, ranking, bounds, countsPeerCost } = standards;
   const mbps = sum(paths.map((path) => path.mbps));
+  const presentMbps = new Map<LocalLocator, number>();
+  for (const { pair, mbps } of paths) presentMbps.set(pair.local, (presentMbps.get(pair.local) ?? 0) + mbps);
   const measured = paths.flatMap((path) => {
     const { local, report } = path.pair;
     if (!report.metrics) return [];
     const { rttMs, jitterMs, loss } = report.metrics;
-    const presentMbps = sum(paths.filter(({ pair }) => pair.local === local).map((each) => each.mbps));
-    const { spareMbps, price, costMs } = loads.offer(local, mbps, presentMbps);
+    const { spareMbps, price, costMs } = loads.offer(local, mbps, presentMbps.get(local) ?? 0);
     const loadMs = selfLoadMs(mbps, spareMbps);
     const delay =
       rttMs + costMs + Math.min(loadMs, OVERLOAD_MS) + (countsPeerCost ? (report.peerCostMs ?? 0) : 0);

@@ -36,12 +36,21 @@ export class Controller {
     private readonly makePolicy: (settings: PolicySettings) => Policy = POLICIES[settings.policy],
   ) {}
 
+  /** For a mapping that replaces this one's. It starts from the same choices, or every change could move traffic. */
+  successor(): Controller {
+    const next = new Controller(this.settings, this.loads, this.makePolicy);
+    next.split = this.split;
+    for (const [key, { path }] of this.choices)
+      if (path) next.choices.set(key, { policy: this.makePolicy(this.settings), path });
+    return next;
+  }
+
   /**
    * The weights to use now. A path that is no longer eligible is left at once, whatever the policy.
    * @param eligible With the weights that the mappings give them.
    */
   weigh(eligible: Weights): Weights {
-    // A mapping that replaces another need not wait for a window: its paths have been measured.
+    // A new mapping need not wait for a window if its paths have been measured.
     if (this.choices.size === 0) {
       for (const [choice, weights] of this.contests(eligible)) this.choose(choice, weights, 0);
     }

@@ -1,5 +1,5 @@
 /** Turns several measures of each path into one cost (Fonte 2011, §3.6.2.1; Saucez 2011, §5.3.3). */
-import { sum } from "../base/statistics.js";
+import { least, most, sum } from "../base/statistics.js";
 
 export const CRITERIA = ["delay", "loss", "jitter", "bandwidth", "price"] as const;
 export type Criterion = (typeof CRITERIA)[number];
@@ -27,8 +27,11 @@ const COMBINE: Record<Exclude<Ranking, "lexicographic">, Combine> = {
 /** For each path: how many times worse it is than a path that was the best by every criterion. */
 export function relativeCosts(paths: readonly Measures[], criteria: Criteria, ranking: Ranking): number[] {
   const columns = criteria.map(({ name }) => {
-    const values = paths.map((path) => Math.max(path[name], FLOORS[name]));
-    const best = name === "bandwidth" ? Math.max(...values) : Math.min(...values);
+    const raw = paths.map((path) => path[name]);
+    // Prices are in any unit.
+    const floor = name === "price" ? Math.min(FLOORS.price, most(raw) / 100 || 1) : FLOORS[name];
+    const values = raw.map((value) => Math.max(value, floor));
+    const best = name === "bandwidth" ? most(values) : least(values);
     return values.map((value) =>
       value === best ? 1 : Math.min(name === "bandwidth" ? best / value : value / best, 1e6),
     );
@@ -56,7 +59,7 @@ function inOrder(rows: readonly (readonly number[])[]): number[] {
 
 /** The same on the scale of the lowest delay, so that by delay alone a path's cost is its delay. */
 export function costsInMs(paths: readonly Measures[], criteria: Criteria, ranking: Ranking): number[] {
-  const scaleMs = Math.max(Math.min(...paths.map(({ delay }) => delay)), FLOORS.delay);
+  const scaleMs = Math.max(least(paths.map(({ delay }) => delay)), FLOORS.delay);
   return relativeCosts(paths, criteria, ranking).map((cost) => cost * scaleMs);
 }
 

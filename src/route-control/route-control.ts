@@ -32,6 +32,15 @@ export class RouteControl implements Steering, Role {
     return controllers[trafficClass]?.weigh(set.eligible(this.ignoresPriorities, trafficClass));
   }
 
+  inherit(set: LocatorSet, predecessor: LocatorSet): void {
+    const controllers = set.candidates.length < 2 ? undefined : this.controllers.get(predecessor);
+    if (controllers)
+      this.controllers.set(
+        set,
+        controllers.map((controller) => controller?.successor()),
+      );
+  }
+
   forget(set: LocatorSet): void {
     this.controllers.delete(set);
   }

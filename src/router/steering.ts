@@ -38,6 +38,17 @@ export function steeringOf(
       costMs: cost?.ms ?? 0,
     })),
   );
+  const given = {
+    bandwidth: config.locators.some(({ capacity }) => capacity !== undefined),
+    price: config.locators.some(({ price }) => price !== undefined),
+  };
+  for (const { name } of classesOf(config.routeControl).flatMap(({ criteria }) => criteria)) {
+    if ((name === "bandwidth" || name === "price") && !given[name])
+      log.warn(
+        { criterion: name },
+        "no locator has the capacity or price that this criterion needs, so all paths tie on it",
+      );
+  }
   const timing = {
     windowMs: Math.max(PROBES_PER_WINDOW * config.probing.interval.ms, SHORTEST_WINDOW_MS),
     random,

@@ -50,6 +50,25 @@ test("a changed mapping keeps to the best path, with no spell on the others", ()
   expect(sim.used()).toBe("a2 b2");
 });
 
+test("a mapping that keeps changing does not get round the policy's damping", () => {
+  const sim = steered({}, { delays: { b1: 20, b2: 20 } });
+  sim.links.b1.jitterMs = sim.links.b2.jitterMs = 20;
+  sim.run(5000);
+  const used = Array.from({ length: 20 }, (_, i) => {
+    sim.a.data.map("10.2.0.0/24", [b1, { address: b2, weight: 50 + i }, `198.18.0.${i + 1}`]);
+    const atOnce = sim.used();
+    sim.run(3000);
+    return [atOnce, sim.used()];
+  });
+  expect(new Set(used.flat()).size).toBe(1);
+});
+
+test.each(["lpema", "fixed-probability"])("with every path out of bounds, %s takes the best", (policy) => {
+  const sim = steered({ policy, bounds: { delay: "10ms" } });
+  sim.delay({ b2: 100 });
+  expect(sim.timeTo("a2 b1")).toBeLessThan(15_000);
+});
+
 test("a gain too small for `gain` is not taken", () => {
   const used = [1, 10].map((gain) => {
     const sim = steered({ gain });

@@ -119,3 +119,8 @@ test("traffic is free up to the 95th percentile, which ignores the busiest twent
     meter.record(minute > 10 && minute <= 20 ? 900 : 50, 60_000 * minute);
   expect([meter.billedMbps, meter.marginalPrice(3, 40), meter.marginalPrice(3, 50)]).toEqual([50, 0, 3]);
 });
+
+test("prices are compared in any unit", () => {
+  const paths = [0.001, 0.009].map((price) => ({ price }));
+  expect(relativeCosts(paths, [{ name: "price", weight: 1 }], "combination")[1]).toBeCloseTo(9);
+});

@@ -1,4 +1,5 @@
 import { UserError } from "../../base/errors.js";
+import { most } from "../../base/statistics.js";
 import type { Path } from "../../mapping/paths.js";
 import type { Address } from "../../net/address.js";
 import { assess } from "../../route-control/assessment.js";
@@ -46,7 +47,7 @@ export function rankReport(
     (a, b) => Number(b.feasible) - Number(a.feasible) || a.costMs - b.costMs,
   );
   // Whole milliseconds, or no two paths would ever be equal. Those out of bounds come after all others.
-  const dearest = Math.max(...options.map(({ costMs }) => costMs));
+  const dearest = most(options.map(({ costMs }) => costMs));
   const ranks = ranksOf(
     options.map(({ costMs, feasible }) => Math.round(costMs + (feasible ? 0 : dearest + 1))),
   );

@@ -1,6 +1,6 @@
 /** The low-pass exponential moving average, and the policy that follows it (Fonte 2011, §3.6.2.2). */
 import { keepLast, mean } from "../../base/statistics.js";
-import { bestOf, feasible, type Policy } from "./policy.js";
+import { bestOf, feasibleOrAll, type Policy } from "./policy.js";
 
 const MAX_ALPHA = 0.5;
 const GRADIENTS = 10;
@@ -30,7 +30,7 @@ export function lpema(): Policy {
     decide(options, incumbent) {
       averages = new Map(options.map(({ id, costMs }) => [id, averages.get(id) ?? new Lpema(costMs)]));
       for (const { id, costMs } of options) averages.get(id)?.add(costMs);
-      return bestOf(feasible(options), incumbent, ({ id }) => averages.get(id)?.estimate ?? Infinity);
+      return bestOf(feasibleOrAll(options), incumbent, ({ id }) => averages.get(id)?.estimate ?? Infinity);
     },
   };
 }

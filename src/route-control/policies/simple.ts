@@ -1,5 +1,5 @@
 /** The policies without memory (Fonte 2011, §3.6.2). */
-import { bestOf, feasible, type Option, type Policy, type PolicySettings } from "./policy.js";
+import { bestOf, feasible, feasibleOrAll, type Option, type Policy, type PolicySettings } from "./policy.js";
 
 /** Takes any improvement, and ignores the bounds. */
 export function chooseBest(): Policy {
@@ -29,6 +29,6 @@ export function chooseBestGood(settings: PolicySettings): Policy {
 export function fixedProbability({ random, probability }: PolicySettings): Policy {
   return {
     decide: (options, incumbent) =>
-      random() < probability ? bestOf(feasible(options), incumbent) : incumbent,
+      random() < probability ? bestOf(feasibleOrAll(options), incumbent) : incumbent,
   };
 }
