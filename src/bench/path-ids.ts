@@ -68,19 +68,24 @@ async function usage(
   lab: Lab,
   names: string[],
   work: () => Promise<unknown>,
-): Promise<{ packets: number; bytes: number; ns: number }[]> {
+): Promise<{ packets: number; bytes: number; ns: number; otherNs: number }[]> {
   const read = (): Promise<number[][]> =>
     Promise.all(
       names.map(async (name) => {
         const { counters } = await lab.router(name).ask({ command: "counters" });
-        return [counters["encapsulated-packets"], counters["encapsulated-bytes"], cpuNs(lab.router(name))];
+        return [
+          counters["encapsulated-packets"],
+          counters["encapsulated-bytes"],
+          cpuNs(lab.router(name), true),
+          cpuNs(lab.router(name)),
+        ];
       }),
     );
   const before = await read();
   await work();
   return (await read()).map((after, i) => {
-    const [packets, bytes, ns] = after.map((value, j) => value - before[i][j]);
-    return { packets, bytes, ns };
+    const [packets, bytes, ns, allNs] = after.map((value, j) => value - before[i][j]);
+    return { packets, bytes, ns, otherNs: allNs - ns };
   });
 }
 
@@ -93,8 +98,10 @@ async function tcp(lab: Lab, _: Size, seconds: number): Promise<Figures> {
   );
   return {
     "One TCP stream through both, Gbit/s": rate,
-    "  CPU to encapsulate, s/GB": edge.ns / edge.bytes,
-    "  CPU to swap, s/GB": transit.ns / transit.bytes,
+    "  forwarders of the edge, CPU s/GB": edge.ns / edge.bytes,
+    "  forwarders of the transit, CPU s/GB": transit.ns / transit.bytes,
+    "  probing and control of the edge, % of a core": edge.otherNs / seconds / 1e7,
+    "  probing and control of the transit, % of a core": transit.otherNs / seconds / 1e7,
   };
 }
 
@@ -115,7 +122,7 @@ async function spray(
   await lab.node(sink).run(["nft", "delete", "table", "netdev", "sink"]);
   return {
     [`Small packets to random ${kind}, kpps`]: packets / seconds / 1000,
-    [`  CPU of the ${router}, ns a packet`]: ns / packets,
+    [`  forwarders of the ${router}, CPU ns a packet`]: ns / packets,
   };
 }
 

@@ -1,7 +1,7 @@
 /** The loads that the benchmark puts on a testbed. Each returns one figure. */
 import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
-import { cpus, release } from "node:os";
+import { cpus, getPriority, release } from "node:os";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
@@ -74,13 +74,13 @@ export async function idleCost(
   };
 }
 
-/** Of all its threads, in the kernel too. */
-export function cpuNs(router: LabRouter): number {
-  const tasks = `/proc/${String(router.process.pid)}/task`;
-  return readdirSync(tasks).reduce(
-    (sum, task) => sum + parseInt(readFileSync(`${tasks}/${task}/schedstat`, "utf8")),
-    0,
-  );
+/** In the kernel too. With `forwardersOnly`, less the control thread and the sidecar, which has a raised priority. */
+export function cpuNs(router: LabRouter, forwardersOnly = false): number {
+  const pid = Number(router.process.pid);
+  const tasks = readdirSync(`/proc/${pid}/task`).map(Number);
+  return tasks
+    .filter((task) => !forwardersOnly || (task !== pid && getPriority(task) >= getPriority(pid)))
+    .reduce((sum, task) => sum + parseInt(readFileSync(`/proc/${pid}/task/${task}/schedstat`, "utf8")), 0);
 }
 
 export function machine(): string {

@@ -104,9 +104,9 @@ export class MapCache {
   private unsample(old: LocatorSet | undefined, prefix: Prefix): void {
     const kept = pairsOf(this.setOf(this.find(prefix)));
     for (const pair of pairsOf(old)) {
-      const { eid, paths } = pair;
+      const { eid, path } = pair;
       const wasSample = eid?.instance === this.table.id && eid.prefix.equals(prefix);
-      if (wasSample && paths.size > 0 && !kept.includes(pair)) this.sets.paths.pairs.unsampled.add(pair);
+      if (wasSample && path && !kept.includes(pair)) this.sets.paths.pairs.unsampled.add(pair);
     }
   }
 

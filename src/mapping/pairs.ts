@@ -33,7 +33,8 @@ export interface Pair {
   readonly remote: Address;
   /** 0 for plain LISP. */
   readonly pathId: number;
-  readonly paths: Set<Path>;
+  /** Its side that forwards. Undefined once no mapping uses it. */
+  path: Path | undefined;
   /** An EID-prefix that the remote locator serves. */
   eid: { readonly instance: number; readonly prefix: Prefix } | undefined;
   report: PairReport;
@@ -61,6 +62,14 @@ export class Pairs {
   private readonly freeIds = new Set<number>();
   private lastId = 0;
 
+  all(): Iterable<Pair> {
+    return this.byId.values();
+  }
+
+  get size(): number {
+    return this.byId.size;
+  }
+
   withId(id: number): Pair | undefined {
     return this.byId.get(id);
   }
@@ -77,7 +86,7 @@ export class Pairs {
     const id = (this.freeIds.size > 256 ? this.freeIds.values().next().value : undefined) ?? ++this.lastId;
     this.freeIds.delete(id);
     const report = this.failed.size > 0 && this.failed.delete(`${far} ${near}`) ? FAILED : UNPROBED;
-    const pair = { id, local, remote, pathId, paths: new Set<Path>(), eid: undefined, report };
+    const pair = { id, local, remote, pathId, path: undefined, eid: undefined, report };
     this.byRemote.set(far, siblings.set(near, pair));
     this.byId.set(id, pair);
     this.added.add(pair);

@@ -23,17 +23,16 @@ export interface Underlay {
 }
 
 export interface PathUser {
+  readonly candidates: readonly { readonly path: Path }[];
   /** The traffic on its paths, other users' included. */
   readonly mbps: number;
   /** Called when one of its paths has become more or less fit to use. */
   rebalance(reason: string): void;
 }
 
-/** A (local locator, remote locator, Path-ID), shared by every mapping that can take it. */
+/** A pair as forwarding sees it, shared by every mapping that can take it. */
 export interface Path {
   readonly pair: Pair;
-  /** 0 for plain LISP. */
-  readonly pathId: number;
   readonly record: number;
   readonly users: Set<PathUser>;
   routable: boolean;
@@ -46,14 +45,15 @@ const RATE_SMOOTHING_MS = 1000;
 /** A packet in ten seconds. */
 const LEAST_MBPS = 1e-5;
 
-export function pathText({ pair, pathId }: Path): string {
-  return `${pair.local.address} > ${pair.remote}${pathIdSuffix(pathId)}`;
+export function pathText({ pair }: Path): string {
+  return `${pair.local.address} > ${pair.remote}${pathIdSuffix(pair.pathId)}`;
 }
 
 /** The paths in use, and what the host and the probes say of each. */
 export class Paths {
   readonly pairs = new Pairs();
-  private readonly byKey = new Map<string, Path>();
+  /** Those that had traffic when the rates were last measured. */
+  active: readonly Path[] = [];
   private measuredMs = -Infinity;
 
   constructor(
@@ -62,51 +62,50 @@ export class Paths {
   ) {}
 
   get size(): number {
-    return this.byKey.size;
+    return this.pairs.size;
   }
 
   acquire(local: LocalLocator, remote: Address, pathId: number, user: PathUser): Path {
     const pair = this.pairs.obtain(local, remote, pathId);
-    let path = this.byKey.get(keyOf(pair, pathId));
-    if (!path) {
-      const record = this.addRecord(pair, pathId);
-      path = { pair, pathId, record, users: new Set(), routable: false, mbps: 0, bytes: 0 };
-      pair.paths.add(path);
-      this.check(path);
-      this.byKey.set(keyOf(pair, pathId), path);
+    if (!pair.path) {
+      pair.path = {
+        pair,
+        record: this.addRecord(pair),
+        users: new Set(),
+        routable: false,
+        mbps: 0,
+        bytes: 0,
+      };
+      this.check([pair.path]);
     }
-    path.users.add(user);
-    return path;
+    pair.path.users.add(user);
+    return pair.path;
   }
 
-  release(path: Path, user: PathUser): void {
-    const { pair, users } = path;
+  release({ pair, users, record }: Path, user: PathUser): void {
     users.delete(user);
     if (users.size > 0) return;
-    this.byKey.delete(keyOf(pair, path.pathId));
-    this.table.removePath(path.record);
-    pair.paths.delete(path);
-    if (pair.paths.size === 0) this.pairs.remove(pair);
+    this.table.removePath(record);
+    pair.path = undefined;
+    this.pairs.remove(pair);
   }
 
   all(): Path[] {
-    return [...this.byKey.values()];
+    return pathsOf(this.pairs.all());
   }
 
   /** Asks the host about paths again, moves traffic to suit, and returns those that changed. */
   recheck(paths = this.all()): Path[] {
-    const changed = paths.filter((path) => path.users.size > 0 && this.check(path));
+    const changed = this.check(paths.filter(({ users }) => users.size > 0));
     rebalance(changed, ({ routable }) => (routable ? "has a route" : "has no route"));
     return changed;
   }
 
   /** Moves traffic to suit the pairs' new reports. */
   reportsChanged(pairs: readonly Pair[]): void {
-    const paths = pairs.flatMap((pair) => [...pair.paths]);
-    for (const path of paths) {
-      if (path.pathId === 0) this.setTrains(path);
-      else this.check(path);
-    }
+    const paths = pathsOf(pairs);
+    for (const path of paths) this.setTrains(path);
+    this.check(paths.filter(({ pair }) => pair.pathId !== 0));
     rebalance(paths, ({ pair }) => `is ${pair.report.state}`);
   }
 
@@ -115,32 +114,41 @@ export class Paths {
     if (elapsedMs <= 0) return;
     this.measuredMs = nowMs;
     const weight = 1 - Math.exp(-elapsedMs / RATE_SMOOTHING_MS);
-    for (const path of this.byKey.values()) {
-      const { bytes } = this.table.trafficOf(path.record);
+    const active = [];
+    for (const { path } of this.pairs.all()) {
+      const bytes = path ? this.table.bytesOf(path.record) : 0;
+      if (!path || (bytes === path.bytes && path.mbps === 0)) continue;
       path.mbps += weight * ((8 * (bytes - path.bytes)) / (1000 * elapsedMs) - path.mbps);
-      if (path.mbps < LEAST_MBPS) path.mbps = 0;
       path.bytes = bytes;
+      if (path.mbps < LEAST_MBPS) path.mbps = 0;
+      else active.push(path);
     }
+    this.active = active;
   }
 
-  private addRecord(pair: Pair, pathId: number): number {
+  private addRecord(pair: Pair): number {
     try {
-      return this.table.addPath(pair.local.record, pair.remote, pathId, pair.id);
+      return this.table.addPath(pair.local.record, pair.remote, pair.pathId, pair.id);
     } catch (error) {
-      if (pair.paths.size === 0) this.pairs.remove(pair);
+      this.pairs.remove(pair);
       throw error;
     }
   }
 
-  /** Returns whether the path's state changed. */
-  private check(path: Path): boolean {
-    const { pair, record, routable } = path;
-    const mtu = this.underlay.pathMtu(pair.local, pair.remote);
-    const beyond = (pair.report.innerMtu ?? Infinity) + overheadBytes(pair.remote.family);
-    if (mtu !== undefined) this.table.setMtu(record, Math.min(mtu, beyond));
-    this.setTrains(path);
-    path.routable = mtu !== undefined;
-    return path.routable !== routable;
+  /** Returns those whose state changed. Path-IDs to one locator cost one question to the host. */
+  private check(paths: readonly Path[]): Path[] {
+    const mtus = new Map<string, number | undefined>();
+    return paths.filter((path) => {
+      const { pair, record, routable } = path;
+      const key = `${pair.local.record} ${pair.remote.words.join()}`;
+      if (!mtus.has(key)) mtus.set(key, this.underlay.pathMtu(pair.local, pair.remote));
+      const mtu = mtus.get(key);
+      const beyond = (pair.report.innerMtu ?? Infinity) + overheadBytes(pair.remote.family);
+      if (mtu !== undefined) this.table.setMtu(record, Math.min(mtu, beyond));
+      this.setTrains(path);
+      path.routable = mtu !== undefined;
+      return path.routable !== routable;
+    });
   }
 
   private setTrains({ pair, record }: Path): void {
@@ -148,11 +156,13 @@ export class Paths {
   }
 }
 
+function pathsOf(pairs: Iterable<Pair>): Path[] {
+  const paths = [];
+  for (const { path } of pairs) if (path) paths.push(path);
+  return paths;
+}
+
 function rebalance(paths: readonly Path[], news: (path: Path) => string): void {
   const causes = new Map(paths.flatMap((path) => Array.from(path.users, (user) => [user, path] as const)));
   for (const [user, path] of causes) user.rebalance(`${pathText(path)} ${news(path)}`);
-}
-
-function keyOf(pair: Pair, pathId: number): string {
-  return `${pair.id} ${pathId}`;
 }

@@ -32,11 +32,11 @@ export function modelPath(id: number, local: LocalLocator, remote: number): Path
     local,
     remote: new Address([remote]),
     pathId: 0,
-    paths: new Set<Path>(),
+    path: undefined,
     eid: undefined,
     report,
   };
-  return { pair, pathId: 0, record: id, users: new Set(), routable: true, mbps: 0, bytes: 0 };
+  return { pair, record: id, users: new Set(), routable: true, mbps: 0, bytes: 0 };
 }
 
 export function setMetrics({ pair }: Path, metrics: Metrics): void {

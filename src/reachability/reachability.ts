@@ -1,3 +1,4 @@
+import { take } from "../base/bounded.js";
 import { formatPathId } from "../base/format.js";
 import type { Log } from "../base/log.js";
 import { sum } from "../base/statistics.js";
@@ -13,11 +14,14 @@ import type { Command, PairOrder } from "./protocol.js";
 const SHORTEST_TICK_MS = 250;
 const LONGEST_TICK_MS = 1000;
 /** With many paths, a tick takes long and comes seldom. */
-const TICK_MS_PER_PATH = 0.2;
+const TICK_MS_PER_WATCHED = 0.2;
+const TICK_MS_PER_PATH = 0.005;
 /** A pair stays popular for this long after its last traffic, or its first use. */
 const IDLE_AFTER_MS = 30_000;
-/** Beyond this many, a pair is probed only once it is busy. */
-const MAX_IDLE_WATCHED = 20_000;
+/** Beyond this many pairs for each probe a second, one is probed only if its mapping has one of the busiest paths. */
+const WATCHED_PER_PROBE = 20;
+const LEAST_WATCHED = 1000;
+const BUSIEST_WATCHED = 200;
 
 export interface ReachabilityOptions {
   readonly locals: readonly LocalLocator[];
@@ -40,8 +44,8 @@ interface Tracked {
 export class Reachability implements Role {
   wakeAtMs = 0;
   private readonly tracked = new Map<Pair, Tracked>();
+  private readonly capacity: number;
   private tickAtMs = 0;
-  private watched = 0;
 
   constructor(
     private readonly paths: Paths,
@@ -49,6 +53,7 @@ export class Reachability implements Role {
     private readonly command: (command: Command) => void,
     private readonly log: Log,
   ) {
+    this.capacity = Math.max(WATCHED_PER_PROBE * options.budget, LEAST_WATCHED);
     paths.pairs.onChange = () => (this.wakeAtMs = 0);
   }
 
@@ -59,42 +64,27 @@ export class Reachability implements Role {
   /** For a sidecar that has started anew. */
   forgetOrders(): void {
     for (const tracked of this.tracked.values()) tracked.order = undefined;
-    this.wakeAtMs = this.tickAtMs = this.watched = 0;
+    this.wakeAtMs = this.tickAtMs = 0;
   }
 
   advance(nowMs: number): void {
     const { pairs } = this.paths;
-    const gone = pairs.takeRemoved();
-    for (const pair of gone) {
-      if (this.tracked.get(pair)?.order) this.watched--;
-      this.tracked.delete(pair);
-    }
-    if (gone.length > 0) this.command({ type: "forget", ids: gone.map(({ id }) => id) });
-    const added = pairs.takeAdded();
-    for (const pair of added)
-      this.tracked.set(pair, {
-        order: undefined,
-        orderedEid: undefined,
-        busyMs: nowMs,
-        reference: undefined,
-      });
+    this.forget(pairs.takeRemoved());
+    const added = pairs.takeAdded().slice(0, Math.max(this.capacity - this.tracked.size, 0));
+    for (const pair of added) this.track(pair, nowMs);
 
     if (this.tickAtMs <= nowMs) {
-      this.tickAtMs =
-        nowMs +
-        Math.max(
-          SHORTEST_TICK_MS,
-          Math.min(this.options.intervalMs, LONGEST_TICK_MS),
-          TICK_MS_PER_PATH * this.paths.size,
-        );
       this.paths.measureRates(nowMs);
       this.allot(nowMs);
+      const workMs = TICK_MS_PER_WATCHED * this.tracked.size + TICK_MS_PER_PATH * this.paths.size;
+      this.tickAtMs =
+        nowMs + Math.max(SHORTEST_TICK_MS, Math.min(this.options.intervalMs, LONGEST_TICK_MS), workMs);
     } else {
       const { size } = this.tracked;
       const allotment = this.allotment(size);
       this.order(added, () => size <= allotment.places, allotment);
     }
-    this.wakeAtMs = this.tracked.size > 0 ? this.tickAtMs : Infinity;
+    this.wakeAtMs = this.paths.size > 0 ? this.tickAtMs : Infinity;
   }
 
   onReports(reports: readonly (PairReport & { id: number })[]): void {
@@ -123,7 +113,7 @@ export class Reachability implements Role {
 
   /** A peer's word counts only for the locators that share a mapping with it. */
   onLost(sender: Address, lost: readonly Address[]): void {
-    const usersOf = ({ paths }: Pair): PathUser[] => [...paths].flatMap(({ users }) => [...users]);
+    const usersOf = ({ path }: Pair): PathUser[] => [...(path?.users ?? [])];
     const { pairs } = this.paths;
     const shared = new Set(pairs.toward(sender).flatMap(usersOf));
     this.doubt(
@@ -138,13 +128,43 @@ export class Reachability implements Role {
     if (pairs.length > 0) this.command({ type: "doubt", ids: pairs.map(({ id }) => id) });
   }
 
+  private track(pair: Pair, nowMs: number): void {
+    this.tracked.set(pair, { order: undefined, orderedEid: undefined, busyMs: nowMs, reference: undefined });
+  }
+
+  private forget(pairs: readonly Pair[]): void {
+    const ids = pairs.filter((pair) => this.tracked.delete(pair)).map(({ id }) => id);
+    if (ids.length > 0) this.command({ type: "forget", ids });
+  }
+
+  /** With more pairs than can be watched, those of the busiest mappings take the places of the longest idle. */
+  private watchBusiest(nowMs: number): void {
+    const { tracked, paths } = this;
+    if (tracked.size === paths.size) return;
+    const least =
+      Float64Array.from(paths.active, ({ mbps }) => mbps)
+        .sort()
+        .at(-BUSIEST_WATCHED) ?? 0;
+    const busiest = paths.active.filter(({ mbps }) => mbps >= least).slice(0, BUSIEST_WATCHED);
+    const pairs = busiest
+      .flatMap(({ users }) => take(users, 1))
+      .flatMap(({ candidates }) => candidates.map(({ path }) => path.pair));
+    const wanted = new Set(pairs.slice(0, this.capacity / 2));
+    for (const pair of wanted) if (!tracked.has(pair)) this.track(pair, nowMs);
+    const spare = [...tracked]
+      .filter(([pair]) => !wanted.has(pair))
+      .sort(([, a], [, b]) => a.busyMs - b.busyMs);
+    this.forget(spare.slice(0, Math.max(tracked.size - this.capacity, 0)).map(([pair]) => pair));
+  }
+
   private allot(nowMs: number): void {
+    this.watchBusiest(nowMs);
     // A backup is as popular as the mapping that it stands by for, and the path in use more so.
     const rates = new Map<PathUser, number>();
     const rateOf = (user: PathUser): number => rates.get(user) ?? rates.set(user, user.mbps).get(user) ?? 0;
     const entries = [...this.tracked];
-    const popularities = entries.map(([pair, tracked]) => {
-      const rate = sum([...pair.paths].flatMap(({ users, mbps }) => [mbps, ...[...users].map(rateOf)]));
+    const popularities = entries.map(([{ path }, tracked]) => {
+      const rate = path ? path.mbps + sum(Array.from(path.users, rateOf)) : 0;
       if (rate > 0) tracked.busyMs = nowMs;
       return nowMs - tracked.busyMs < IDLE_AFTER_MS ? rate + Number.MIN_VALUE : 0;
     });
@@ -162,13 +182,7 @@ export class Reachability implements Role {
   }
 
   private allotment(busy: number): Allotment {
-    const { intervalMs, budget } = this.options;
-    return allot(
-      Math.max(Math.min(this.tracked.size, MAX_IDLE_WATCHED), this.watched),
-      busy,
-      intervalMs,
-      budget,
-    );
+    return allot(this.tracked.size, busy, this.options.intervalMs, this.options.budget);
   }
 
   /** Leaves only the first working pair of each cluster popular. The others borrow its measurements. */
@@ -201,8 +215,6 @@ export class Reachability implements Role {
       const isBusy = isFast(i);
       const intervalMs = isBusy ? fastMs : slowMs;
       if (!tracked || (tracked.order?.intervalMs === intervalMs && tracked.orderedEid === eid)) return [];
-      if (!tracked.order && !isBusy && this.watched >= MAX_IDLE_WATCHED) return [];
-      if (!tracked.order) this.watched++;
       tracked.orderedEid = eid;
       const place = this.options.locals.indexOf(local);
       return (tracked.order = {

@@ -117,7 +117,7 @@ export class Controller {
     const { settings, choices } = this;
     const groups = new Map<string, Map<Path, number>>();
     for (const [path, weight] of eligible) {
-      const key = settings.egress === "best-source" ? `${path.pair.remote} ${path.pathId}` : "";
+      const key = settings.egress === "best-source" ? `${path.pair.remote} ${path.pair.pathId}` : "";
       groups.set(key, (groups.get(key) ?? new Map<Path, number>()).set(path, weight));
     }
     return Array.from(groups, ([key, weights]) => {

@@ -49,7 +49,7 @@ export class RouteControl implements Steering, Role {
     const { windowMs, random } = this.timing;
     // At random within a tenth, so that competing sites do not decide in step.
     this.wakeAtMs = nowMs + windowMs * (0.9 + 0.2 * random());
-    this.loads.update(this.paths.all(), nowMs);
+    this.loads.update(this.paths.active, nowMs);
 
     const busiest = Array.from(this.controllers, ([set, controllers]) => ({
       set,

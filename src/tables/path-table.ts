@@ -64,11 +64,12 @@ export class PathTable {
   }
 
   trafficOf(path: number): { packets: number; bytes: number } {
-    const first = this.words[path + Path.Counters];
-    return {
-      packets: total(this.counters, first + PathCount.Packets),
-      bytes: total(this.counters, first + PathCount.Bytes),
-    };
+    const packets = total(this.counters, this.words[path + Path.Counters] + PathCount.Packets);
+    return { packets, bytes: this.bytesOf(path) };
+  }
+
+  bytesOf(path: number): number {
+    return total(this.counters, this.words[path + Path.Counters] + PathCount.Bytes);
   }
 
   /** @param like A group whose flows should keep their paths in the new one, as far as they can. */

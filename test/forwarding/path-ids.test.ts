@@ -143,7 +143,7 @@ test.each(["weights", "sociable"])(
     );
     const ids = () => router.fromSite(packets).map(({ header }) => parseInt(header.slice(8, 14), 16));
     expect(ids()).toEqual([1, 2, 3, 2]);
-    const { pair } = router.paths.all().find(({ pathId }) => pathId === 2);
+    const { pair } = router.paths.all().find(({ pair }) => pair.pathId === 2);
     pair.report = { ...pair.report, state: "down" };
     router.paths.reportsChanged([pair]);
     expect(ids()).toEqual([1, 1, 3, 1]);

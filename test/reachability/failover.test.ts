@@ -243,6 +243,20 @@ describe("the probe load", () => {
     expect(sim.timeTo(SECOND)).toBeLessThan(300);
   });
 
+  test("has a limit of pairs, within which a destination that gets traffic is probed", () => {
+    const sim = settled({ ...TRUSTED, probing: { budget: 50 } });
+    const map = (i: number) =>
+      sim.a.data.map(
+        `10.3.${i}.0/24`,
+        Array.from({ length: 2 }, (_, j) => ({ address: "198.18.0.1", pathId: 2 * i + j + 1 })),
+      );
+    for (let i = 0; i < 256; i++) map(i);
+    const lastIsDown = () => sim.a.data.paths.all().at(-1).pair.report.state === "down";
+    expect(sim.run(40_000, lastIsDown)).toBe(40_000);
+    sim.a.data.fromSite(Array(50).fill(packet({ destination: "10.3.255.1" })));
+    expect(sim.run(15_000, lastIsDown)).toBeLessThan(15_000);
+  });
+
   test("with clusters, one pair is probed fast for its neighbours, which are checked when it fails", () => {
     const sim = settled({ ...TRUSTED, probing: { cluster: 20 } });
     const intervals = sim.set.candidates.map(({ path }) => sim.a.reachability.intervalOf(path.pair));

@@ -71,7 +71,7 @@ export function pathsReport({ tunnel, pathControl, config }: Router, eid?: Addre
   return { destinations: [...destinations.values()] };
 }
 
-export function measuredPath({ pair: { local, remote, report }, pathId, routable }: Path): MeasuredPath {
+export function measuredPath({ pair: { local, remote, pathId, report }, routable }: Path): MeasuredPath {
   const { state, metrics } = report;
   return {
     source: local.address.toString(),
