@@ -44,6 +44,11 @@ function* inNeighbours({ as, port, neighbours }: BgpConfig, locators: Locators):
     if ((role === "peer" || role === "provider") && neighbour.as === as)
       yield { path: at("role"), message: "must be border or customer for a router in this AS" };
     if (neighbour.passive && port === 0) yield needs(at("passive"), "a port of bgp to listen on");
+    if (role === "border" && !pathIds && (neighbour.priority !== 1 || neighbour.weight !== 100))
+      yield {
+        path: at(neighbour.priority === 1 ? "weight" : "priority"),
+        message: "does nothing for a plain border router; give it to the exits",
+      };
     if (!pathIds && neighbour.select) yield needs(at("select"), "path-ids: true");
     if (!pathIds && neighbour.from.length > 0) yield needs(at("from"), "path-ids: true");
   }
