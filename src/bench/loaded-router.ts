@@ -13,7 +13,7 @@ setFlagsFromString("--heap-growing-percent=30");
 const [table, , file] = process.argv.slice(2);
 const quiet = (): void => undefined;
 const log = { debug: quiet, info: quiet, warn: quiet, error: console.error };
-const router = await Router.start(loadConfig(file), log, console.error);
+const router = await Router.start(loadConfig(file), () => loadConfig(file), log, console.error);
 if (router.tunnel) (table === "edge" ? fillEdge : fillTransit)(router.tunnel);
 router.control.act(quiet);
 const close = await serveControlSocket(router);

@@ -20,6 +20,12 @@ export function prefixArgument(text: string): Prefix {
   return new Prefix(cidr.address, cidr.length);
 }
 
+export function exactPrefixArgument(text: string): Prefix {
+  const prefix = prefixArgument(text);
+  if (parseCidr(text)?.address.equals(prefix.address)) return prefix;
+  throw new InvalidArgumentError(`It has host bits set; write ${prefix}.`);
+}
+
 export function instanceArgument(text: string): number {
   if (/^(\d+|0x[\da-f]+)$/i.test(text) && Number(text) <= DataHeader.MaxInstanceId) return Number(text);
   throw new InvalidArgumentError(`It is not a number from 0 to ${DataHeader.MaxInstanceId}.`);

@@ -13,6 +13,7 @@ import {
 } from "./arguments.js";
 import { addLabCommands } from "./lab-commands.js";
 import type { LigOptions } from "./lig.js";
+import { addOperatorCommands } from "./operate.js";
 import type { PlanOptions } from "./plan.js";
 import { rank, show, TOPICS, type ShowOptions } from "./show.js";
 import type { TraceOptions } from "./trace.js";
@@ -33,7 +34,7 @@ program
 
 program
   .command("run")
-  .description("run a router in the foreground, until SIGTERM or SIGINT")
+  .description("run a router in the foreground, until SIGTERM or SIGINT; SIGHUP reloads")
   .argument("<file>", "the configuration")
   .addOption(
     new Option("--log-level <level>", "the least severe messages to log")
@@ -134,6 +135,8 @@ program
   .argument("<file>", "an MRT file: plain, gzip or bzip2; - for standard input")
   .option("--json", "print one JSON object for each event, each on one line")
   .action(async (file: string, options: { json?: boolean }) => (await import("./mrt.js")).mrt(file, options));
+
+addOperatorCommands(program);
 
 const plan = program.command("plan").description("simulate offline; needs no router and no privileges");
 for (const [name, description, run] of [

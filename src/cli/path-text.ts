@@ -28,7 +28,7 @@ function formatDestination({ prefixes, prefixCount, paths, lastSwitch }: Destina
     i === 0 ? "SHARE" : name.toUpperCase(),
   );
   const rows = paths.map((path) => [
-    ...cellsOf(path),
+    ...cellsOf(path, path.drained),
     path.mbps.toFixed(1),
     ...Object.values(path.shares).map(formatPercent),
   ]);
@@ -39,8 +39,18 @@ function formatDestination({ prefixes, prefixCount, paths, lastSwitch }: Destina
   ].join("\n");
 }
 
-function cellsOf({ source, destination, pathId, state, rttMs, jitterMs, loss }: MeasuredPath): Cell[] {
+function cellsOf(
+  { source, destination, pathId, state, rttMs, jitterMs, loss }: MeasuredPath,
+  drained = false,
+): Cell[] {
   const ms = (value: number | null): string => (value === null ? "-" : `${value.toFixed(1)}ms`);
   const to = destination + pathIdSuffix(pathId);
-  return [source, to, state, ms(rttMs), ms(jitterMs), loss === null ? "-" : formatPercent(loss)];
+  return [
+    source,
+    to,
+    drained ? `${state}, drained` : state,
+    ms(rttMs),
+    ms(jitterMs),
+    loss === null ? "-" : formatPercent(loss),
+  ];
 }

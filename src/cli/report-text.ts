@@ -14,7 +14,12 @@ export function formatSummary(report: SummaryReport): string {
     `${name} (${roles.join(", ")}): xtr ${version}, pid ${pid}, up ${formatSeconds(uptimeSeconds)}`,
     titled(
       "LOCATOR INTERFACE STATE PRI/WGT",
-      report.locators.map((l) => [l.address, l.interface ?? "-", l.state, `${l.priority}/${l.weight}`]),
+      report.locators.map((l) => [
+        l.address,
+        l.interface ?? "-",
+        l.state + (l.drained ? ", drained" : ""),
+        `${l.priority}/${l.weight}`,
+      ]),
     ),
     titled(
       "INSTANCE DEVICE MAP-CACHE EIDS",
@@ -29,6 +34,7 @@ export function formatSummary(report: SummaryReport): string {
       report.mapResolvers.map((r) => [r.address, r.requests, r.replies, explained(r)]),
     ),
     table(activity(report)),
+    report.reloads.lastProblem === null ? "" : `the last reload was refused: ${report.reloads.lastProblem}`,
   );
 }
 

@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import { setFlagsFromString } from "node:v8";
 import { messageOf, UserError } from "../base/errors.js";
 import { loadConfig, type Config } from "../config/config.js";
@@ -11,6 +12,7 @@ export async function run(file: string, options: { logLevel: string }): Promise<
   // By default V8 lets garbage grow to several times what is live before it collects.
   setFlagsFromString("--heap-growing-percent=30");
   const config = loadForRun(file);
+  const path = resolve(file);
   const logger = new Logger(config.name, options.logLevel);
   const { log } = logger;
 
@@ -18,11 +20,11 @@ export async function run(file: string, options: { logLevel: string }): Promise<
   let end: (reason: Error | string) => void = () => undefined;
   const ended = new Promise<Error | string>((resolve) => (end = resolve));
   for (const signal of ["SIGINT", "SIGTERM", "SIGQUIT"]) process.on(signal, () => end(signal));
-  process.on("SIGHUP", () =>
-    log.warn({}, "SIGHUP ignored: restart the router to apply a changed configuration"),
-  );
+  const starting = Router.start(config, () => loadConfig(path), log, end);
+  // The router logs the outcome.
+  process.on("SIGHUP", () => void starting.then((started) => started.reload()).catch(() => undefined));
 
-  const router = await Router.start(config, log, end);
+  const router = await starting;
   process.on("uncaughtException", end);
   try {
     const closeSocket = await serveControlSocket(router);

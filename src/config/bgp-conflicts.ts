@@ -2,6 +2,7 @@
 import type { Address } from "../net/address.js";
 import { localAddressFor, type BgpConfig } from "./bgp.js";
 import { missing, needs, repeats, type Conflicts } from "./conflict.js";
+import { FollowedAddress } from "./followed-address.js";
 import type { ConfigFile } from "./schema.js";
 
 export function* findBgpConflicts(config: ConfigFile): Conflicts {
@@ -12,6 +13,9 @@ export function* findBgpConflicts(config: ConfigFile): Conflicts {
     yield missing(["bgp", "neighbours"], "the routers to learn routes from, or files in their place");
   if (neighbours.length > 0 && !routerId && !locators.some(({ address }) => address.family === 4))
     yield missing(["bgp", "router-id"], "an IPv4 address that names this router, as it has no IPv4 locator");
+  for (const [i, { address }] of locators.entries())
+    if (address instanceof FollowedAddress)
+      yield missing(["locators", i, "address"], "it, as bgp needs fixed addresses");
   if (halfLife && !dampening) yield needs(["bgp", "half-life"], "dampening: true");
   for (const [i, { rlocs }] of customers.entries()) {
     if (rlocs.length === 0)

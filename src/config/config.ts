@@ -5,8 +5,10 @@ import { Duration } from "../base/duration.js";
 import { codeOf, UserError } from "../base/errors.js";
 import { Secret } from "../base/secret.js";
 import type { Address } from "../net/address.js";
-import type { Prefix } from "../net/prefix.js";
 import { carriesTransit, plainNextHopsOf } from "./bgp.js";
+import { inRemoteLocators } from "./conflicts.js";
+import { FollowedAddress } from "./followed-address.js";
+import { readMappingList, type MappingList } from "./mapping-list.js";
 import {
   configSchema,
   type ConfigFile,
@@ -20,10 +22,21 @@ import { loadYaml, parseYaml, readText } from "./yaml-file.js";
 const DEFAULT_INTERVAL_MS = { public: 1000, trusted: 100 };
 
 /** A checked configuration, with every default filled in and every path absolute. */
-export type Config = ConfigFile & { readonly probing: { readonly interval: Duration } };
+export type Config = Omit<ConfigFile, "instances"> &
+  Listed & {
+    readonly probing: { readonly interval: Duration };
+    readonly instances: (TenantConfig & Listed)[];
+  };
+
+/** What its `mappings-file` holds. */
+interface Listed {
+  readonly listed?: MappingList | undefined;
+}
+
+export { MAX_LOCATORS } from "./conflicts.js";
 
 /** The top level of the file is instance 0, and only that can be a proxy. */
-export type InstanceConfig = TenantConfig & Partial<Pick<Config, "proxyItr" | "proxyEtr">>;
+export type InstanceConfig = TenantConfig & Listed & Partial<Pick<Config, "proxyItr" | "proxyEtr">>;
 
 export function loadConfig(file: string): Config {
   return loadYaml(file, schemaFor(file));
@@ -35,11 +48,43 @@ export function parseConfig(text: string, file = "configuration"): Config {
 
 /** Every instance that forwards anything. A plain Map-Server has none. */
 export function instancesOf(config: Config): InstanceConfig[] {
-  const { eids, overlay, mappings, mapVersion, rtr, proxyItr, proxyEtr, instances } = config;
+  const { eids, overlay, mappings, mappingsFile, listed, mapVersion, rtr, proxyItr, proxyEtr, instances } =
+    config;
   const used = eids.length > 0 || (rtr ?? proxyItr ?? proxyEtr) !== undefined || isTransit(config);
   return used
-    ? [{ id: 0, interfaces: [], eids, overlay, mappings, mapVersion, rtr, proxyItr, proxyEtr }, ...instances]
+    ? [
+        {
+          id: 0,
+          interfaces: [],
+          eids,
+          overlay,
+          mappings,
+          mappingsFile,
+          listed,
+          mapVersion,
+          rtr,
+          proxyItr,
+          proxyEtr,
+        },
+        ...instances,
+      ]
     : instances;
+}
+
+/** Of two for one prefix, the later stands. */
+export function staticMappingsOf({
+  mappings,
+  listed,
+}: Pick<InstanceConfig, "mappings" | "listed">): readonly MappingConfig[] {
+  return listed ? listed.mappings.concat(mappings) : mappings;
+}
+
+/** What is wrong with a mapping's locators for this router, if anything. */
+export function objectionToLocators(
+  config: ConfigFile,
+  locators: MappingConfig["locators"],
+): string | undefined {
+  return [...inRemoteLocators(config, locators, [])].at(0)?.message;
 }
 
 /** Whether it may give out Path-IDs. */
@@ -69,11 +114,23 @@ export function keyOf({ key, keyFile = "" }: Keyed): Secret {
   return new Secret(text);
 }
 
+/** With the key files read, so that a change to one shows. */
+export function withKeys(config: Config): Config {
+  const read = <T extends Keyed>(entry: T): T => ({ ...entry, key: keyOf(entry) });
+  return { ...config, mapServers: config.mapServers.map(read), sites: config.sites.map(read) };
+}
+
+export function kebabCase(key: string): string {
+  return key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+}
+
 /** The configuration as JSON values with the file's own keys, so that it can be loaded again. */
 export function canonicalForm(config: Config): unknown {
-  return JSON.parse(JSON.stringify(config), (_, value: unknown) => {
+  const locators = config.locators.map((locator) =>
+    locator.address instanceof FollowedAddress ? { ...locator, address: undefined } : locator,
+  );
+  return JSON.parse(JSON.stringify({ ...config, locators }), (_, value: unknown) => {
     if (typeof value !== "object" || value === null || Array.isArray(value)) return value;
-    const kebabCase = (key: string): string => key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [kebabCase(key), item]));
   });
 }
@@ -94,8 +151,16 @@ function schemaFor(file: string): z.ZodType<Config> {
       if (isMissing(name))
         context.addIssue({ code: "custom", path: ["bgp", "files", i], message: `${name} does not exist` });
     }
+    const withList = <T extends Pick<TenantConfig, "mappingsFile">>(space: T): T & Listed => {
+      const mappingsFile = absolute(space.mappingsFile);
+      const objectionTo = (locators: MappingConfig["locators"]): string | undefined =>
+        objectionToLocators(config, locators);
+      return mappingsFile
+        ? { ...space, mappingsFile, listed: readMappingList(mappingsFile, objectionTo) }
+        : space;
+    };
     return {
-      ...withDefaults(config),
+      ...withDefaults({ ...withList(config), instances: config.instances.map(withList) }),
       bgp: config.bgp && { ...config.bgp, files },
       mapServers: withKeyFiles("map-servers", config.mapServers),
       sites: withKeyFiles("sites", config.sites),
@@ -132,6 +197,8 @@ function withDefaults(config: ConfigFile): Config {
   };
 }
 
-function withOverlay<T extends { overlay: Prefix[]; mappings: MappingConfig[] }>(space: T): T {
-  return space.overlay.length > 0 ? space : { ...space, overlay: space.mappings.map(({ prefix }) => prefix) };
+function withOverlay<T extends Pick<InstanceConfig, "overlay" | "mappings" | "listed">>(space: T): T {
+  return space.overlay.length > 0
+    ? space
+    : { ...space, overlay: staticMappingsOf(space).map(({ prefix }) => prefix) };
 }

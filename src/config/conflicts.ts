@@ -7,7 +7,7 @@ import { findRouteControlConflicts } from "./route-control-conflicts.js";
 import { classesOf } from "./route-control.js";
 import type { ConfigFile, Keyed, MappingConfig, TenantConfig } from "./schema.js";
 
-const MAX_LOCATORS = 32;
+export const MAX_LOCATORS = 32;
 
 export function* findConflicts(config: ConfigFile): Conflicts {
   yield* inLocators(config);
@@ -35,13 +35,13 @@ function* inLocators({ locators }: ConfigFile): Conflicts {
 }
 
 function* inInstances(config: ConfigFile): Conflicts {
-  const { instances, proxyItr, proxyEtr, overlay, mappings } = config;
+  const { instances, proxyItr, proxyEtr, overlay } = config;
+  const hasPrefixes = overlay.length + config.mappings.length > 0 || config.mappingsFile !== undefined;
   const hasOtherWork =
     instances.length + config.sites.length + config.paths.length > 0 || config.bgp !== undefined;
-  const needsEids = overlay.length + mappings.length > 0 || !hasOtherWork;
+  const needsEids = hasPrefixes || !hasOtherWork;
   yield* inAddressSpace(config, config, [], needsEids && !proxyItr && !proxyEtr);
-  if (proxyItr && overlay.length + mappings.length === 0)
-    yield missing(["overlay"], "the EID space that this proxy ITR attracts");
+  if (proxyItr && !hasPrefixes) yield missing(["overlay"], "the EID space that this proxy ITR attracts");
 
   yield* repeats(instances.map(({ id }, i) => [`instance ${id}`, ["instances", i, "id"]]));
   yield* repeats(
@@ -72,7 +72,7 @@ function* inAddressSpace(
       message: "is not safe on a public network; add network: trusted, or remove it",
     };
   }
-  if (rtr && mappings.length + config.mapResolvers.length === 0 && !config.bgp) {
+  if (rtr && mappings.length + config.mapResolvers.length === 0 && !config.bgp && !space.mappingsFile) {
     yield {
       path: [...path, "rtr"],
       message: "has no way to find its next hops; add map-resolvers or mappings",
@@ -87,7 +87,11 @@ function* inAddressSpace(
   }
 }
 
-function* inRemoteLocators(config: ConfigFile, locators: MappingConfig["locators"], path: Path): Conflicts {
+export function* inRemoteLocators(
+  config: ConfigFile,
+  locators: MappingConfig["locators"],
+  path: Path,
+): Conflicts {
   const hops = locators.flatMap(({ address, via }) => [...via, address]);
   if (hops.length > 0 && !hops.some((hop) => reaches(config, hop))) {
     yield {

@@ -5,6 +5,7 @@ import { Secret } from "../base/secret.js";
 import { ALGORITHM_NAMES } from "../wire/authentication.js";
 import { bgp } from "./bgp.js";
 import { findConflicts } from "./conflicts.js";
+import { FollowedAddress } from "./followed-address.js";
 import { pathEntry } from "./path-ids.js";
 import { probing, routeControl, uplinkTerms } from "./route-control.js";
 import {
@@ -31,7 +32,8 @@ const MAX_FORWARDERS = 64;
 
 const localLocator = section(
   {
-    address: rloc,
+    address: rloc.optional(),
+    family: oneOf("ipv4", "ipv6").optional(),
     gateway: address.optional(),
     interface: interfaceName.optional(),
     ...preference,
@@ -41,7 +43,21 @@ const localLocator = section(
   "address",
 );
 
-const remoteLocator = section(
+const localLocators = list(localLocator).transform((locators, context) =>
+  locators.map((locator, i) => {
+    const refuse = (key: string, message: string): void =>
+      context.addIssue({ code: "custom", path: [i, key], message });
+    if (!locator.address && !locator.interface)
+      refuse("address", "is missing; give an IP address such as 192.0.2.10, or an interface to take it from");
+    if (locator.address && locator.family) refuse("family", "does nothing beside an address; remove it");
+    return {
+      ...locator,
+      address: locator.address ?? new FollowedAddress(locator.family === "ipv6" ? 6 : 4, i),
+    };
+  }),
+);
+
+export const remoteLocator = section(
   {
     address: rloc,
     ...preference,
@@ -60,6 +76,7 @@ const addressSpace = {
   eids: list(prefix),
   overlay: list(prefix),
   mappings: list(mapping),
+  "mappings-file": filePath.optional(),
   "map-version": integer(1, 4095).optional(),
   rtr: section({ destinations: somePrefixes }).optional(),
 };
@@ -122,7 +139,7 @@ const xtrId = scalar("32 hexadecimal digits", (text) =>
 const file = section({
   name: name.default("xtr"),
   network: oneOf("public", "trusted").default("public"),
-  locators: list(localLocator),
+  locators: localLocators,
   ...addressSpace,
   instances: list(tenant),
   "map-servers": list(mapServer),
@@ -149,7 +166,7 @@ const file = section({
 
 export type ConfigFile = z.output<typeof file>;
 export type MappingConfig = z.output<typeof mapping>;
-export type LocatorConfig = z.output<typeof localLocator>;
+export type LocatorConfig = z.output<typeof localLocators>[number];
 export type TenantConfig = z.output<typeof tenant>;
 export type Keyed = Pick<z.output<typeof site>, "key" | "keyFile">;
 

@@ -3,7 +3,7 @@ import { DecodeError, EncodeError } from "../wire/errors.js";
 import type { MapReply } from "../wire/map-reply.js";
 import type { MapRequest } from "../wire/map-request.js";
 import { decodeMessage, type ControlMessage } from "../wire/message.js";
-import { eidOf } from "./eid.js";
+import { eidOf, type Eid } from "./eid.js";
 import { Environment, type Datagram, type Role, type Services } from "./environment.js";
 import { Etr, type EtrOptions, type Peer } from "./etr/etr.js";
 import { Itr, type ItrOptions } from "./itr/itr.js";
@@ -18,45 +18,52 @@ const RECENT_PEER_MS = 60_000;
 export interface Roles {
   readonly itr?: ItrOptions | undefined;
   readonly etr?: EtrOptions | undefined;
+  /** Those of the static mappings. */
+  readonly staticPrefixes?: () => readonly Eid[];
   readonly sites?: readonly Site[] | undefined;
 }
 
 /** One router's whole control plane: takes datagrams, notices and the time, and hands each to its role. */
 export class ControlNode implements Role {
   readonly env: Environment;
-  readonly itr: Itr | undefined;
+  itr: Itr | undefined;
   readonly etr: Etr | undefined;
-  readonly mapServer: MapServer | undefined;
+  mapServer: MapServer | undefined;
   readonly replier: Replier;
   readonly solicitor: Solicitor;
   private resolveOther: ((inquiry: Inquiry, nowMs: number) => boolean) | undefined;
-  private readonly timed: Role[];
+  private readonly adopted = new Map<string, Role | undefined>();
+  private timed: Role[] = [];
 
   constructor(
     services: Services,
-    private readonly roles: Roles,
+    private roles: Roles,
   ) {
     const env = (this.env = new Environment(services));
     const solicitor = (this.solicitor = new Solicitor(env));
     const replier = (this.replier = new Replier(env));
-    const itr = (this.itr = roles.itr && new Itr(env, roles.itr));
-    const etr = (this.etr =
-      roles.etr && new Etr(env, roles.etr, replier, solicitor, (nowMs) => this.recentPeers(nowMs)));
-    const server = (this.mapServer = roles.sites && new MapServer(env, roles.sites, replier, solicitor));
-    const timed = [
-      itr?.resolver,
-      itr?.learned,
-      ...(etr?.registrars ?? []),
-      etr?.departures,
-      server?.registry,
-      server?.notifier,
-    ];
-    this.timed = [...timed.filter((role) => role !== undefined), solicitor];
+    this.itr = roles.itr && new Itr(env, roles.itr);
+    this.etr = roles.etr && new Etr(env, roles.etr, replier, solicitor, (nowMs) => this.recentPeers(nowMs));
+    this.mapServer = roles.sites && new MapServer(env, roles.sites, replier, solicitor);
+    this.listTimed();
   }
 
-  /** Runs other roles' timers with its own. */
-  adopt(roles: readonly Role[]): void {
-    this.timed.push(...roles);
+  /** Takes other roles and options, and keeps all that they leave valid. */
+  use(roles: Roles, nowMs: number): void {
+    const { env, replier, solicitor } = this;
+    this.itr?.use(roles.itr, roles.staticPrefixes?.() ?? []);
+    this.mapServer?.use(roles.sites ?? [], nowMs);
+    this.roles = roles;
+    this.itr = roles.itr && (this.itr ?? new Itr(env, roles.itr));
+    this.mapServer = roles.sites && (this.mapServer ?? new MapServer(env, roles.sites, replier, solicitor));
+    if (roles.etr) this.etr?.use(roles.etr, nowMs);
+    this.listTimed();
+  }
+
+  /** Runs another role's timers with its own, in place of any of that name. */
+  adopt(name: string, role: Role | undefined): void {
+    this.adopted.set(name, role);
+    this.listTimed();
   }
 
   /** Lets another role take the requests for a Map-Resolver that are not about a site or an EID of this router. */
@@ -83,6 +90,19 @@ export class ControlNode implements Role {
     else if (kind === NoticeKind.Glean) this.itr?.glean(instance, source, outerSource, nowMs);
     else if (kind === NoticeKind.Misdirected)
       this.etr?.onMisdirected(instance, source, destination, outerSource, nowMs);
+  }
+
+  private listTimed(): void {
+    const { itr, etr, mapServer, solicitor, adopted } = this;
+    const roles = [
+      itr?.resolver,
+      itr?.learned,
+      ...(etr?.registrars ?? []),
+      etr?.departures,
+      mapServer?.registry,
+      mapServer?.notifier,
+    ];
+    this.timed = [...roles, solicitor, ...adopted.values()].filter((role) => role !== undefined);
   }
 
   /** What we send repeats parts of what peers sent, and so they can make it too long. */

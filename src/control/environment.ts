@@ -78,7 +78,7 @@ export class Environment {
   readonly counts = zeroed(CONTROL_COUNTS);
   readonly drops = zeroed(CONTROL_DROPS);
   readonly log: Log;
-  readonly strict: Strictness;
+  strict: Strictness;
 
   constructor(readonly services: Services) {
     this.log = services.log;

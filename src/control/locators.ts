@@ -55,6 +55,9 @@ export function remoteLocatorsOf(records: readonly LocatorRecord[]): RemoteLocat
 /** In the multicast weight of a probed locator, which takes no multicast: it tells an xtr that this is one too. */
 export const XTR_MARK = 0x78;
 
+/** The last that may still be used. */
+export const DRAINED_PRIORITY = UNUSABLE_PRIORITY - 1;
+
 export function isUsable({ reachable, priority }: LocatorRecord): boolean {
   return reachable && priority !== UNUSABLE_PRIORITY;
 }

@@ -29,15 +29,12 @@ export function bestMatch<T extends object>(mappings: EidMap<T>, question: Eid):
 }
 
 export class Replier {
-  private readonly toSender: TokenBuckets;
-  private readonly toThirdParty: TokenBuckets;
+  private readonly toSender = new TokenBuckets(200_000, 20_000);
+  private readonly toThirdParty = new TokenBuckets(5000, 5000);
+  /** RFC 9301 §5.4 suggests one reply in 3 s, at which a resolver could not serve one busy ITR. */
+  private readonly toAnyone = new TokenBuckets(1 / 3, 1);
 
-  constructor(private readonly env: Environment) {
-    // RFC 9301 §5.4 suggests one reply in 3 s, at which a resolver could not serve one busy ITR.
-    const strict = env.strict.replyRate ? new TokenBuckets(1 / 3, 1) : undefined;
-    this.toSender = strict ?? new TokenBuckets(200_000, 20_000);
-    this.toThirdParty = strict ?? new TokenBuckets(5000, 5000);
-  }
+  constructor(private readonly env: Environment) {}
 
   /** @param port The request's source port: the inner one, if it came in an ECM. */
   inquiry(request: MapRequest, datagram: Datagram, port: number): Inquiry | undefined {
@@ -97,7 +94,8 @@ export class Replier {
     nowMs: number,
   ): void {
     const { env } = this;
-    const buckets = replyTo.address.equals(datagram.from.address) ? this.toSender : this.toThirdParty;
+    const usual = replyTo.address.equals(datagram.from.address) ? this.toSender : this.toThirdParty;
+    const buckets = env.strict.replyRate ? this.toAnyone : usual;
     if (!buckets.admit(replyTo.address.toString(), nowMs)) {
       env.drops["reply-rate-limited"]++;
       return;

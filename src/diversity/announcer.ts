@@ -34,9 +34,10 @@ export class Announcer {
   ) {}
 
   /** Announces one of this router's own EID-prefixes, for which it takes plain LISP. */
-  originate(prefix: Prefix): void {
+  originate(prefix: Prefix, nowMs: number): void {
     const own = { asPath: [], localPreference: undefined, relation: "customer" } as const;
-    this.replace(prefix, [{ attributes: this.attributesOf(own, this.recipient.entry, 0), grant: undefined }]);
+    const attributes = this.attributesOf(own, this.recipient.entry, 0);
+    this.offers.release(this.replace(prefix, [{ attributes, grant: undefined }]), nowMs);
   }
 
   update(prefix: Prefix, routes: readonly UsableBody[], nowMs: number): void {

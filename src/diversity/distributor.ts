@@ -59,7 +59,7 @@ export class Distributor implements TimedRole {
   private readonly offers: Offers;
 
   constructor(
-    readonly options: DistributorOptions,
+    public options: DistributorOptions,
     private readonly log: Log,
     nowMs: number,
   ) {
@@ -92,6 +92,20 @@ export class Distributor implements TimedRole {
     this.allocator?.advance(nowMs);
   }
 
+  /** Takes the EIDs, locators and map-cache of other options. */
+  use({ eids, locators, map }: DistributorOptions, nowMs: number): void {
+    const before = this.options;
+    this.options = { ...before, eids, locators, map };
+    this.importer.locators = locators;
+    const isNew = (eid: Prefix, others: readonly Prefix[]): boolean =>
+      !others.some((other) => other.equals(eid));
+    for (const { announcer } of this.sessions) {
+      for (const eid of before.eids) if (isNew(eid, eids)) announcer?.update(eid, [], nowMs);
+      for (const eid of eids) announcer?.originate(eid, nowMs);
+    }
+    for (const destination of this.rib.destinations.values()) this.rib.changed.add(destination);
+  }
+
   onEvent(event: BgpEvent, nowMs: number): void {
     const session = this.sessions.find(({ feed }) => feed.address.equals(event.neighbour));
     if (!session) return;
@@ -122,9 +136,8 @@ export class Distributor implements TimedRole {
       this.withdraw(feed, routes, nowMs);
       return routes.length;
     }
-    const foreign = routes.filter(({ prefix }) => !this.options.eids.some((eid) => eid.covers(prefix)));
-    for (const { prefix, addPathId } of foreign) this.rib.announce(prefix, addPathId, body, nowMs);
-    return routes.length - foreign.length;
+    for (const { prefix, addPathId } of routes) this.rib.announce(prefix, addPathId, body, nowMs);
+    return 0;
   }
 
   withdraw(feed: Feed, routes: readonly Nlri[], nowMs: number): void {
@@ -132,11 +145,13 @@ export class Distributor implements TimedRole {
   }
 
   private distribute(prefix: Prefix, nowMs: number): void {
-    const { map, selection } = this.options;
-    const routes = this.rib.usable(prefix);
+    const { map, selection, eids } = this.options;
+    // Its routes are kept, as the EIDs may change.
+    const routes = eids.some((eid) => eid.covers(prefix)) ? [] : this.rib.usable(prefix);
     try {
       this.offers.follow(prefix, routes);
-      for (const { announcer } of this.sessions) announcer?.update(prefix, routes, nowMs);
+      if (!eids.some((eid) => eid.equals(prefix)))
+        for (const { announcer } of this.sessions) announcer?.update(prefix, routes, nowMs);
       this.pullServer.onChange(prefix, nowMs);
       map?.(prefix, select(routes, selection));
     } catch (error) {
@@ -155,7 +170,7 @@ export class Distributor implements TimedRole {
     const announcer = neighbour.speaksPathIds
       ? new Announcer(recipient, ownAs, this.offers, speaker)
       : undefined;
-    for (const eid of eids) announcer?.originate(eid);
+    for (const eid of eids) announcer?.originate(eid, nowMs);
     return new Session(
       feed,
       as,

@@ -32,7 +32,7 @@ export class Importer {
 
   constructor(
     private readonly ownAs: number,
-    private readonly locators: readonly Address[],
+    public locators: readonly Address[],
     exits: readonly Exit[],
   ) {
     for (const { nextHop, step, relation, priority, weight } of exits) {

@@ -1,6 +1,6 @@
 import { Count, Drop, LocatorCount } from "../tables/counters.js";
 import { NoticeKind } from "../tables/notices.js";
-import { FIRST_PATH_ID, permits } from "../tables/path-id-lookup.js";
+import { FIRST_PATH_ID, outgoingIdOf, permits } from "../tables/path-id-lookup.js";
 import { Entry, lookup, Mark } from "../tables/prefix-lookup.js";
 import { Database, Id, Instance, InstanceFlag, Locator, rootOf, Setting, Tries } from "../tables/shared.js";
 import { DataFlag, DataHeader, hasVersions, isNewerVersion, readInstanceId } from "../wire/data-header.js";
@@ -86,7 +86,7 @@ export class Decapsulator {
     const ttl = incoming[descriptor + Packet.Ttl];
     const tos = incoming[descriptor + Packet.Tos];
     if (target < 0)
-      return this.pathSwitch.follow(-target, this.ids[Id.Words * id + Id.Outgoing], packet, ttl, tos);
+      return this.pathSwitch.follow(-target, outgoingIdOf(words, this.ids, id, -target), packet, ttl, tos);
     return objectionTo(view, packet, tos) || this.admit(target, start, descriptor, ttl, tos);
   }
 

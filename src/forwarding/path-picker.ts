@@ -29,7 +29,8 @@ export class PathPicker {
     const { words, settings } = this;
     const mask = words[group + Group.Mask];
     if (mask === 0) return words[group + Group.Buckets];
-    const trafficClass = settings[Setting.ClassSources4] === 0 ? 0 : this.classOf(packet);
+    let trafficClass = settings[Setting.ClassSources4] === 0 ? 0 : this.classOf(packet);
+    if (trafficClass >= words[group + Group.Classes]) trafficClass = 0;
     const striped = (settings[Setting.StripedClasses] >> trafficClass) & 1;
     const turn = striped
       ? (this.stripes[trafficClass] = (this.stripes[trafficClass] + STRIPE_STRIDE) & mask)

@@ -1,5 +1,6 @@
 import { UserError } from "../base/errors.js";
 import type { Log } from "../base/log.js";
+import { Slots } from "../base/slots.js";
 import type { Undo } from "../base/undo.js";
 import { FAMILIES, type Address, type Family } from "../net/address.js";
 import { Ipv6 } from "../net/ip.js";
@@ -32,27 +33,35 @@ const MAX_TUN_MTU = 65000;
 /** Everything that the router changes on the host, apart from holding its TUN devices and sockets open. */
 export class HostNetwork {
   uplinks: readonly Uplink[] = [];
-  private interfaces: readonly HostInterface[] = [];
+  interfaces: readonly HostInterface[] = [];
+  /** The tenants whose packets are being marked. */
+  private installed: HostIntent["instances"] = [];
+  private readonly uplinkSlots = new Slots();
   private readonly routing = hostFamilies().map((family) => new Routing(family));
   private readonly sysctls = new Sysctls();
   private readonly settings: KernelSettings;
 
   constructor(
-    /** After a change of it, call `repair`. */
+    /** After a change of it, call `conform`, or `repair` if only `away` differs. */
     public intent: HostIntent,
     private readonly log: Log,
   ) {
     this.settings = new KernelSettings(this.sysctls, log);
   }
 
-  /** Fails if the host cannot serve the configuration. Changes nothing. */
-  async inspect(): Promise<void> {
+  /** Fails if the host cannot serve an intent. Changes nothing. */
+  async inspect({ locators, instances }: HostIntent, mayLackLocators: boolean): Promise<void> {
     await this.readInterfaces();
-    const { locators, instances } = this.intent;
+    // One that a running router has already may be away for now.
+    const inUse = this.installed.flatMap(({ interfaces }) => interfaces);
     for (const name of instances.flatMap(({ interfaces }) => interfaces)) {
-      if (!this.interfaceNamed(name)) throw new UserError(`interface ${name} of an instance does not exist`);
+      if (!this.interfaceNamed(name) && !inUse.includes(name))
+        throw new UserError(`interface ${name} of an instance does not exist`);
     }
-    if (this.uplinks.every(({ state }) => state === "absent")) {
+    if (
+      !mayLackLocators &&
+      resolveUplinks(locators, this.interfaces).every(({ state }) => state === "absent")
+    ) {
       const [{ address, gateway, interface: name }] = locators;
       const owned = this.interfaces.some(({ addresses }) =>
         addresses.some((own) => own.address.equals(address)),
@@ -69,29 +78,36 @@ export class HostNetwork {
   /** The caller holds the namespace's lock and has created the TUN devices. */
   async install(undo: Undo): Promise<void> {
     await this.clearRemains();
-    const { instances } = this.intent;
-    for (const { name, families } of this.tuns()) {
-      // Without an address or multicast, the kernel has nothing of its own to say on the device.
-      writeSysctl(`ipv6/conf/${name}/addr_gen_mode`, "1");
-      writeSysctl(`ipv6/conf/${name}/disable_ipv6`, families.includes(6) ? "0" : "1");
-    }
-    const settings = `multicast off txqueuelen ${TUN_QUEUE_PACKETS} mtu ${this.tunMtu()} up`;
-    await ipBatch(this.tunNames().map((name) => `link set ${name} ${settings}`));
-
     undo.add(() => Promise.all(this.routing.map((routing) => routing.clear())));
-    await this.applyRouting(HostChange.Route);
     undo.add(() => this.sysctls.restore());
-    this.settings.enableForwarding(instances);
+    undo.add(() => this.installed.length > 0 && unmarkTenants());
+    await this.conform();
+  }
+
+  /** Brings the host to the intent. Call `readInterfaces` first. */
+  async conform(): Promise<void> {
+    const fresh = this.tuns().filter(({ name }) => !this.interfaceNamed(name)?.enabled);
+    // Without an address or multicast, the kernel has nothing of its own to say on the device.
+    for (const { name } of fresh) writeSysctl(`ipv6/conf/${name}/addr_gen_mode`, "1");
+    for (const { name, families } of this.tuns())
+      writeSysctl(`ipv6/conf/${name}/disable_ipv6`, families.includes(6) ? "0" : "1");
+    const settings = `multicast off txqueuelen ${TUN_QUEUE_PACKETS} mtu ${this.tunMtu()} up`;
+    await ipBatch(fresh.map(({ name }) => `link set ${name} ${settings}`));
+
+    await this.applyRouting(HostChange.Route);
+    this.uplinkSlots.keepOnly(this.uplinks.map(({ address }) => address.toString()));
+    this.settings.enableForwarding(this.intent.instances);
     this.settings.relaxFilters(this.unfiltered(), this.nativeUplinks());
-    if (this.tenants().length === 0) return;
-    await markTenants(this.tenants());
-    undo.add(unmarkTenants);
+    const tenants = this.tenants();
+    if (tenants.length > 0) await markTenants(tenants);
+    else if (this.installed.length > 0) await unmarkTenants();
+    this.installed = tenants;
   }
 
   /** Updates `uplinks`. */
   async readInterfaces(): Promise<void> {
     this.interfaces = await readInterfaces();
-    this.uplinks = resolveUplinks(this.intent.locators, this.interfaces);
+    this.uplinks = resolveUplinks(this.intent.locators, this.interfaces, this.uplinkSlots);
   }
 
   /** Updates `uplinks` from one piece of news, as `readInterfaces` takes tens of milliseconds. */
@@ -185,7 +201,7 @@ export class HostNetwork {
     const { instances, neighbours } = this.intent;
     return [
       ...instances.map(({ id, families }) => ({ name: tunName(id), families })),
-      ...neighbours.map((_, i) => ({ name: neighbourTunName(i), families: FAMILIES })),
+      ...neighbours.map(({ slot }) => ({ name: neighbourTunName(slot), families: FAMILIES })),
     ];
   }
 

@@ -19,10 +19,16 @@ export interface InstanceIntent {
   readonly families: readonly Family[];
 }
 
+/** A router that packets are handed to, whatever their destination. */
+export interface NeighbourIntent {
+  readonly addresses: readonly Address[];
+  /** Numbers its device and its table. */
+  readonly slot: number;
+}
+
 export interface RoutingIntent {
   readonly instances: readonly InstanceIntent[];
-  /** The addresses of each router that packets are handed to, whatever their destination. */
-  readonly neighbours: readonly (readonly Address[])[];
+  readonly neighbours: readonly NeighbourIntent[];
   /** Addresses of other LISP nodes, which stay outside the tunnel whatever the overlay covers. */
   readonly peers: readonly Address[];
 }
@@ -64,9 +70,9 @@ export function tunName(id: number): string {
   return `xtr${id}`;
 }
 
-/** What is written to this device goes to the neighbour at that place in the intent. */
-export function neighbourTunName(index: number): string {
-  return `xtrn${index}`;
+/** What is written to this device goes to the neighbour in that slot. */
+export function neighbourTunName(slot: number): string {
+  return `xtrn${slot}`;
 }
 
 /** The way to a neighbour for packets of one family. IPv4 can use an IPv6 next hop, but not the reverse. */
@@ -101,11 +107,10 @@ export function planRouting(
   const planner = new Planner(family, intent, uplinks, host);
   // The target of a jump must exist before the jump does.
   planner.rule(Preference.End, "nop");
-  uplinks.forEach((uplink, index) => {
-    if (uplink.address.family === family) planner.planUplink(uplink, FIRST_UPLINK_TABLE + index);
-  });
+  for (const uplink of uplinks)
+    if (uplink.address.family === family) planner.planUplink(uplink, FIRST_UPLINK_TABLE + uplink.slot);
   for (const tenant of planner.tenants) planner.planTenant(tenant);
-  intent.neighbours.forEach((addresses, index) => planner.planNeighbour(addresses, index));
+  for (const neighbour of intent.neighbours) planner.planNeighbour(neighbour);
   planner.planDefaultInstance();
   return { rules: planner.rules, routes: planner.routes };
 }
@@ -180,10 +185,10 @@ class Planner {
     this.planOverlay(tenant, tenant.away);
   }
 
-  planNeighbour(addresses: readonly Address[], index: number): void {
-    const table = FIRST_NEIGHBOUR_TABLE + index;
-    this.rule(Preference.Tenant, `iif ${neighbourTunName(index)} lookup ${table}`);
-    this.rule(Preference.TenantEnd, `iif ${neighbourTunName(index)} unreachable`);
+  planNeighbour({ addresses, slot }: NeighbourIntent): void {
+    const table = FIRST_NEIGHBOUR_TABLE + slot;
+    this.rule(Preference.Tenant, `iif ${neighbourTunName(slot)} lookup ${table}`);
+    this.rule(Preference.TenantEnd, `iif ${neighbourTunName(slot)} unreachable`);
     const way = wayTo(addresses, this.family, this.host.interfaces);
     if (way) this.forward(table, { ...way, prefix: Prefix.everything(this.family), device: way.device.name });
   }

@@ -1,4 +1,5 @@
 /** Works out which interface each locator's packets leave by. */
+import { Slots } from "../base/slots.js";
 import type { Address } from "../net/address.js";
 import type { HostInterface } from "./host-state.js";
 
@@ -17,6 +18,8 @@ export interface Uplink {
   /** Whether its packets are held to `device`. If not, the host's routes choose the way. */
   readonly pinned: boolean;
   readonly state: UplinkState;
+  /** Numbers its routing table. */
+  readonly slot: number;
 }
 
 /**
@@ -26,6 +29,7 @@ export interface Uplink {
 export function resolveUplinks(
   intents: readonly UplinkIntent[],
   interfaces: readonly HostInterface[],
+  slots = new Slots(),
 ): Uplink[] {
   const ownerOf = (address: Address): HostInterface | undefined =>
     interfaces.find(({ addresses }) => addresses.some((own) => own.address.equals(address)));
@@ -41,7 +45,7 @@ export function resolveUplinks(
 
     const ready = owner?.addresses.some((own) => own.ready && own.address.equals(address));
     const state = !owner || !device ? "absent" : ready && device.enabled && device.carrier ? "up" : "down";
-    return { address, gateway, device, pinned, state };
+    return { address, gateway, device, pinned, state, slot: slots.of(address.toString()) };
   });
 }
 

@@ -6,7 +6,7 @@ import { codeOf, messageOf, UserError } from "../base/errors.js";
 import { namespaceId, searchedDirectories } from "../host/runtime-directory.js";
 import { parseSocketName, type CommandName, type Commands, type Request, type Response } from "./protocol.js";
 
-const ANSWER_TIMEOUT_MS = 30_000;
+const ANSWER_TIMEOUT_MS = 120_000;
 
 export interface RouterSocket {
   readonly path: string;

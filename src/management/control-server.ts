@@ -7,6 +7,7 @@ import { namespaceId, runtimeDirectory } from "../host/runtime-directory.js";
 import { Address } from "../net/address.js";
 import type { Router } from "../router/router.js";
 import { isListening } from "./control-client.js";
+import { addEntry, clearEntries, removeEntry } from "./operations.js";
 import { socketName, type CommandName, type Commands, type Request, type Response } from "./protocol.js";
 import { bgpReport } from "./reports/bgp.js";
 import { countersReport } from "./reports/counters.js";
@@ -23,11 +24,20 @@ const MAX_CLIENTS = 32;
 const MAX_REQUEST_BYTES = 65536;
 const IDLE_TIMEOUT_MS = 10_000;
 
+type Result<Name extends CommandName> = Commands[Name]["result"] | Promise<Commands[Name]["result"]>;
 type Handlers = {
-  [Name in CommandName]: (router: Router, request: Request<Name>) => Commands[Name]["result"];
+  [Name in CommandName]: (router: Router, request: Request<Name>) => Result<Name>;
 };
 
 const HANDLERS: Handlers = {
+  reload: async (router) => ({ changed: await router.reload() }),
+  drain: (router, { locator, drained }) => {
+    router.drain(Address.from(locator), drained);
+    return { locator, drained };
+  },
+  "cache-add": addEntry,
+  "cache-remove": removeEntry,
+  "cache-clear": clearEntries,
   summary: summaryReport,
   counters: countersReport,
   database: databaseReport,
@@ -83,22 +93,25 @@ function serve(socket: Socket, router: Router): void {
       socket.destroy();
     } else if (text.includes("\n")) {
       answered = true;
-      socket.end(JSON.stringify(answer(received, router)));
+      // A reload of large tables may take longer than a client may be silent.
+      socket.setTimeout(0);
+      void answer(received, router).then((response) => socket.setTimeout(IDLE_TIMEOUT_MS).end(response));
     }
   });
 }
 
-function answer(line: string, router: Router): Response<unknown> {
+async function answer(line: string, router: Router): Promise<string> {
+  const text = (response: Response<unknown>): string => JSON.stringify(response);
   try {
     const request = JSON.parse(line) as Request;
     if (!Object.hasOwn(HANDLERS, request.command))
-      return { error: "the running router does not know this command" };
-    return { result: handle(router, request) };
+      return text({ error: "the running router does not know this command" });
+    return text({ result: await handle(router, request) });
   } catch (error) {
-    return { error: messageOf(error) };
+    return text({ error: messageOf(error) });
   }
 }
 
-function handle<Name extends CommandName>(router: Router, request: Request<Name>): Commands[Name]["result"] {
+function handle<Name extends CommandName>(router: Router, request: Request<Name>): Result<Name> {
   return HANDLERS[request.command](router, request);
 }

@@ -1,4 +1,5 @@
 /** The control socket's protocol: the client sends one line of JSON, and the router answers and closes. */
+import type { EntryOrder } from "./operations.js";
 import type { BgpReport } from "./reports/bgp.js";
 import type { CountersReport } from "./reports/counters.js";
 import type { DatabaseReport } from "./reports/database.js";
@@ -19,6 +20,11 @@ export interface Commands {
   "path-ids": { parameters: object; result: PathIdsReport };
   bgp: { parameters: object; result: BgpReport };
   routes: { parameters: { eid?: string | undefined }; result: RoutesReport };
+  reload: { parameters: object; result: { changed: string[] } };
+  drain: { parameters: { locator: string; drained: boolean }; result: { locator: string; drained: boolean } };
+  "cache-add": { parameters: EntryOrder & { locators: string }; result: { added: string } };
+  "cache-remove": { parameters: EntryOrder; result: { removed: number } };
+  "cache-clear": { parameters: { instance?: number | undefined }; result: { removed: number } };
   counters: { parameters: object; result: CountersReport };
   "map-cache": { parameters: { eid?: string | undefined }; result: MapCacheReport };
 }

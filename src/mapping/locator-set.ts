@@ -1,6 +1,6 @@
 import { sum } from "../base/statistics.js";
 import type { Address } from "../net/address.js";
-import type { PairState } from "./pairs.js";
+import { isDrained, type PairState } from "./pairs.js";
 import type { LocalLocator, Path, Paths, PathUser } from "./paths.js";
 
 /** A locator of a mapping. */
@@ -34,7 +34,8 @@ export interface Candidate {
 }
 
 /** Lowest wins, before any priority. If all look dead, the best of them is still used. */
-const SICKNESS: Record<PairState, number> = { up: 0, unknown: 0, recovering: 1, suspect: 2, down: 3 };
+const SICKNESS: Record<PairState, number> = { up: 0, unknown: 0, recovering: 1, suspect: 3, down: 4 };
+const DRAINED = 2;
 
 export type Weights = ReadonlyMap<Path, number>;
 
@@ -100,7 +101,8 @@ export class LocatorSet implements PathUser {
   eligible(anyPriority = false, trafficClass = 0): Weights {
     const standing = ({ locator, path, rank }: Candidate): number => {
       const { state } = path.pair.report;
-      const fitness = 3 * SICKNESS[state] + misfitOf(locator, trafficClass);
+      const sickness = Math.max(SICKNESS[state], isDrained(path.pair) ? DRAINED : 0);
+      const fitness = 3 * sickness + misfitOf(locator, trafficClass);
       return (
         2 * (65536 * fitness + (anyPriority ? rank % 256 : rank)) + Number(this.isWary && state === "unknown")
       );

@@ -3,7 +3,7 @@ import type { LocalLocator, Paths } from "./paths.js";
 
 interface Shared {
   readonly key: string;
-  readonly set: LocatorSet;
+  set: LocatorSet;
   entries: number;
 }
 
@@ -13,9 +13,9 @@ export class LocatorSets {
   private readonly byGroup = new Map<number, Shared>();
 
   constructor(
-    private readonly locals: readonly LocalLocator[],
+    private locals: readonly LocalLocator[],
     readonly paths: Paths,
-    private readonly steering?: Steering,
+    private steering?: Steering,
   ) {}
 
   acquire(locators: readonly RemoteLocator[], predecessor?: LocatorSet): LocatorSet {
@@ -43,6 +43,29 @@ export class LocatorSets {
     this.byKey.delete(shared.key);
     this.byGroup.delete(set.group);
     set.dispose();
+  }
+
+  /**
+   * Compiles every set again, for other local locators, classes or steering.
+   * @param retarget Must point all that has one of the old groups at its successor.
+   */
+  rebuild(
+    locals: readonly LocalLocator[],
+    steering: Steering | undefined,
+    retarget: (successors: ReadonlyMap<number, LocatorSet>) => void,
+  ): void {
+    [this.locals, this.steering] = [locals, steering];
+    const olds = Array.from(this.byKey.values(), ({ set }) => set);
+    const successors = new Map(
+      olds.map((old) => [old.group, new LocatorSet(old.locators, locals, this.paths, steering, old)]),
+    );
+    retarget(successors);
+    this.byGroup.clear();
+    for (const shared of this.byKey.values()) {
+      shared.set = successors.get(shared.set.group) ?? shared.set;
+      this.byGroup.set(shared.set.group, shared);
+    }
+    for (const old of olds) old.dispose();
   }
 
   ofGroup(group: number): LocatorSet | undefined {

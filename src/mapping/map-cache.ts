@@ -67,6 +67,25 @@ export class MapCache {
     this.unsample(old, prefix);
   }
 
+  /** See LocatorSets.rebuild. */
+  retarget(successors: ReadonlyMap<number, LocatorSet>): void {
+    const hasSample = new Set<LocatorSet>();
+    for (const trie of this.tries()) {
+      for (const entry of trie.entries()) {
+        const set = successors.get(this.words[entry + Entry.Target]);
+        if (set) Atomics.store(this.words, entry + Entry.Target, set.group);
+        if (!set || hasSample.has(set)) continue;
+        hasSample.add(set);
+        for (const pair of pairsOf(set))
+          pair.eid ??= { instance: this.table.id, prefix: trie.prefixOf(entry) };
+      }
+    }
+  }
+
+  clear(): void {
+    for (const trie of this.tries()) for (const entry of trie.entries()) this.delete(trie.prefixOf(entry));
+  }
+
   /** Whether a packet has matched the entry since this was last asked. */
   takeUsed(prefix: Prefix): boolean {
     const entry = this.find(prefix);
@@ -75,7 +94,7 @@ export class MapCache {
 
   /** In order of prefix. */
   list(): CacheEntry[] {
-    const entries = FAMILIES.flatMap((family) => this.trie(family) ?? []).flatMap((trie) =>
+    const entries = this.tries().flatMap((trie) =>
       Array.from(trie.entries(), (entry) => this.read(trie, entry)),
     );
     return entries.sort((a, b) => a.prefix.compare(b.prefix));
@@ -91,7 +110,7 @@ export class MapCache {
   /** One prefix for each locator set. */
   samples(): Map<LocatorSet, Prefix> {
     const samples = new Map<LocatorSet, Prefix>();
-    for (const trie of FAMILIES.flatMap((family) => this.trie(family) ?? [])) {
+    for (const trie of this.tries()) {
       for (const entry of trie.entries()) {
         const set = this.setOf(entry);
         if (set && !samples.has(set)) samples.set(set, trie.prefixOf(entry));
@@ -108,6 +127,10 @@ export class MapCache {
       const wasSample = eid?.instance === this.table.id && eid.prefix.equals(prefix);
       if (wasSample && path && !kept.includes(pair)) this.sets.paths.pairs.unsampled.add(pair);
     }
+  }
+
+  private tries(): PrefixTrie[] {
+    return FAMILIES.flatMap((family) => this.trie(family) ?? []);
   }
 
   private trie(family: Family): PrefixTrie | undefined {

@@ -21,6 +21,8 @@ export interface PairReport {
   readonly isXtr: boolean;
   /** What the remote locator costs its own site, if that is a configured peer. */
   readonly peerCostMs: number | undefined;
+  /** The remote locator's operator has drained it. */
+  readonly isDrained?: boolean;
   /** Of a Path-ID: the largest inner packet that its later hops carry whole. */
   readonly innerMtu?: number | undefined;
 }
@@ -46,6 +48,10 @@ const MAX_REMEMBERED_FAILURES = 4096;
 
 export function hasFailed({ state }: PairReport): boolean {
   return state !== "up" && state !== "unknown";
+}
+
+export function isDrained({ local, report }: Pair): boolean {
+  return local.isDrained === true || report.isDrained === true;
 }
 
 export class Pairs {

@@ -1,7 +1,7 @@
 import type { Address } from "../net/address.js";
 import type { Prefix } from "../net/prefix.js";
 import type { InstanceTable } from "../tables/instance-table.js";
-import { Rule, RuleAction, Sender } from "../tables/path-id-lookup.js";
+import { outgoingIdOf, Rule, RuleAction, Sender } from "../tables/path-id-lookup.js";
 import type { Pool } from "../tables/pool.js";
 import { Entry } from "../tables/prefix-lookup.js";
 import { Id, Setting, Tries, type SharedTables } from "../tables/shared.js";
@@ -44,7 +44,8 @@ export interface PathIdEntry {
   readonly set: LocatorSet | undefined;
 }
 
-interface SharedRule extends Omit<PathIdEntry, "id"> {
+interface SharedRule extends Omit<PathIdEntry, "id" | "set"> {
+  set: LocatorSet | undefined;
   readonly key: string;
   readonly record: number;
   users: number;
@@ -73,10 +74,15 @@ export class PathIds {
     return this.ids[Id.Words * id + Id.Target] !== 0;
   }
 
-  /** A forwarder reads an ID's two words apart, so one that is in use must keep its outgoing ID. */
+  /** Adds an ID, or changes its meaning in one step. */
   set(id: number, step: Step, from: readonly Prefix[]): void {
-    const { record } = this.acquire(step, from);
-    this.ids[Id.Words * id + Id.Outgoing] = step.action === "swap" ? step.pathId : 0;
+    const outgoing = step.action === "swap" ? step.pathId : 0;
+    if (!this.isTaken(id)) this.ids[Id.Words * id + Id.Outgoing] = outgoing;
+    const { record } = this.acquire(
+      step,
+      from,
+      this.ids[Id.Words * id + Id.Outgoing] === outgoing ? undefined : outgoing,
+    );
     const old = -Atomics.exchange(this.ids, Id.Words * id + Id.Target, -record);
     if (old === 0) this.count(id, 1);
     else this.release(old);
@@ -105,8 +111,16 @@ export class PathIds {
     const rule = this.byRecord.get(-this.ids[Id.Words * id + Id.Target]);
     if (!rule) return undefined;
     const { step, from, set } = rule;
-    const pathId = this.ids[Id.Words * id + Id.Outgoing];
+    const pathId = outgoingIdOf(this.pool.words, this.ids, id, rule.record);
     return { id, step: step.action === "swap" ? { ...step, pathId } : step, from, set };
+  }
+
+  /** See LocatorSets.rebuild. */
+  retarget(successors: ReadonlyMap<number, LocatorSet>): void {
+    for (const rule of this.byRecord.values()) {
+      rule.set = rule.set && successors.get(rule.set.group);
+      if (rule.set) this.pool.publish(rule.record + Rule.Target, rule.set.group);
+    }
   }
 
   /** In ascending order. */
@@ -125,9 +139,9 @@ export class PathIds {
     this.tables.settings[Setting.HasPathIds] = 1;
   }
 
-  private acquire(step: Step, from: readonly Prefix[]): SharedRule {
-    const key = `${nextOf(step)} ${from.join()}`;
-    const rule = this.byKey.get(key) ?? this.compile(key, step, from);
+  private acquire(step: Step, from: readonly Prefix[], outgoing = -1): SharedRule {
+    const key = `${nextOf(step)} ${from.join()} ${outgoing}`;
+    const rule = this.byKey.get(key) ?? this.compile(key, step, from, outgoing);
     rule.users++;
     return rule;
   }
@@ -141,11 +155,14 @@ export class PathIds {
     if (rule.set) this.sets.release(rule.set);
   }
 
-  private compile(key: string, step: Step, from: readonly Prefix[]): SharedRule {
+  private compile(key: string, step: Step, from: readonly Prefix[], outgoing: number): SharedRule {
     const { words } = this.pool;
     const record = this.pool.allocate(wordsFor(from));
     const head = (action: RuleAction, target: number, next?: Address): void =>
-      words.set([action, target, next?.family ?? 0, ...(next?.words ?? [])], record + Rule.Action);
+      words.set(
+        [action, target, outgoing + 1, next?.family ?? 0, ...(next?.words ?? [])],
+        record + Rule.Action,
+      );
 
     let set: LocatorSet | undefined;
     if (step.action === "swap") {

@@ -2,13 +2,15 @@ import { pathIdSuffix } from "../base/format.js";
 import type { Address } from "../net/address.js";
 import type { PathTable } from "../tables/path-table.js";
 import { overheadBytes } from "../wire/data-header.js";
-import { Pairs, type Pair } from "./pairs.js";
+import { isDrained, Pairs, type Pair } from "./pairs.js";
 
 /** A locator of this router. */
 export interface LocalLocator {
   readonly address: Address;
   readonly priority: number;
   readonly weight: number;
+  /** The operator wants it used only if no other works. */
+  readonly isDrained?: boolean;
   /** Its record in the shared tables. */
   readonly record: number;
 }
@@ -106,7 +108,10 @@ export class Paths {
     const paths = pathsOf(pairs);
     for (const path of paths) this.setTrains(path);
     this.check(paths.filter(({ pair }) => pair.pathId !== 0));
-    rebalance(paths, ({ pair }) => `is ${pair.report.state}`);
+    rebalance(
+      paths,
+      ({ pair }) => `is ${isDrained(pair) && pair.report.state === "up" ? "drained" : pair.report.state}`,
+    );
   }
 
   measureRates(nowMs: number): void {

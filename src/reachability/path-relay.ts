@@ -2,7 +2,7 @@ import { controlPort, type Endpoint } from "../control/environment.js";
 import { Address } from "../net/address.js";
 import { Ipv4 } from "../net/ip.js";
 import { EpochReader } from "../tables/epochs.js";
-import { permits, Rule, RuleAction } from "../tables/path-id-lookup.js";
+import { outgoingIdOf, permits, Rule, RuleAction } from "../tables/path-id-lookup.js";
 import { Group, Id, Instance, Locator, Path, type SharedTables } from "../tables/shared.js";
 import { overheadBytes } from "../wire/data-header.js";
 import type { MapReply } from "../wire/map-reply.js";
@@ -104,7 +104,7 @@ export class PathRelay {
     const address = new Address([
       ...words.subarray(first, first + (words[rule + Rule.NextFamily] === 4 ? 1 : 4)),
     ]);
-    const next = { address, pathId: ids[Id.Words * id + Id.Outgoing] };
+    const next = { address, pathId: outgoingIdOf(words, ids, id, rule) };
     if (action === RuleAction.HandOver)
       return { outcome: words[target + Instance.Flags] === 0 ? "no-route" : "delivered", next };
     // An odd stride, so that probes take each of the router's uplinks as flows do.
@@ -112,6 +112,8 @@ export class PathRelay {
       words[target + Group.Buckets + ((this.turn = (this.turn + 157) & 0xff) & words[target + Group.Mask])];
     if (path === 0) return { outcome: "no-route", next };
     const local = words[words[path + Path.Locator] + Locator.Index];
+    // The locators have changed, and the news is on its way.
+    if (local >= this.locals.length) return { outcome: "no-route", next };
     const innerMtu = Math.max(words[path + Path.Mtu] - overheadBytes(address.family), Ipv4.MinimumMtu);
     return { outcome: "swapped", next, onward: { local, innerMtu } };
   }

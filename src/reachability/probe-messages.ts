@@ -2,7 +2,7 @@
  * The probes that xtr routers exchange among themselves. A greeting is an RLOC-probe about 0.0.0.0/0, as
  * routers send to a proxy ETR; it needs no database to answer.
  */
-import { hopsOf, ownLocatorRecord, XTR_MARK } from "../control/locators.js";
+import { DRAINED_PRIORITY, hopsOf, ownLocatorRecord, XTR_MARK } from "../control/locators.js";
 import type { Address } from "../net/address.js";
 import type { MapReply } from "../wire/map-reply.js";
 import { mapRequest, type MapRequest } from "../wire/map-request.js";
@@ -58,17 +58,23 @@ export function lostLocatorsIn({ mapping }: MapRequest): Address[] {
 }
 
 /**
- * @param costMs Given only to a configured peer.
+ * A cost is given only to a configured peer.
  * @param end For the probe of a Path-ID.
  */
 export function encodeGreetingReply(
   { nonce, records }: MapRequest,
-  local: Address,
-  costMs: number | undefined,
+  { local, costMs, isDrained = false }: { local: Address; costMs?: number | undefined; isDrained?: boolean },
   end?: PathEnd,
 ): Uint8Array {
   const own = locatorOf(local, true);
-  const locators = [{ ...own, probed: true, multicastWeight: XTR_MARK }];
+  const locators = [
+    {
+      ...own,
+      priority: isDrained ? DRAINED_PRIORITY : own.priority,
+      probed: true,
+      multicastWeight: XTR_MARK,
+    },
+  ];
   if (costMs !== undefined)
     locators.push({ ...own, priority: 255, weight: costMs, multicastWeight: COST_MARK });
   return encodeMessage({
@@ -85,6 +91,7 @@ export interface ProbeAnswer {
   /** Undefined if no locator has the p bit, as from Open Overlay Router's RTR. */
   readonly probed: readonly Address[] | undefined;
   readonly isXtr: boolean;
+  readonly isDrained: boolean;
   readonly costMs: number | undefined;
 }
 
@@ -96,6 +103,7 @@ export function readProbeReply({ records }: MapReply): ProbeAnswer | undefined {
   return {
     probed: probed && hopsOf(probed.address),
     isXtr: probed?.multicastWeight === XTR_MARK,
+    isDrained: probed?.multicastWeight === XTR_MARK && probed.priority === DRAINED_PRIORITY,
     costMs: locators.find(({ multicastWeight }) => multicastWeight === COST_MARK)?.weight,
   };
 }

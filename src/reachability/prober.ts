@@ -54,6 +54,7 @@ interface Watched {
   isXtr: boolean;
   costMs: number | undefined;
   innerMtu?: number | undefined;
+  isDrained: boolean;
   reported: string;
   nudgedMs: number;
 }
@@ -62,6 +63,7 @@ interface Watched {
 export class Prober implements Role {
   private readonly locals: readonly Address[];
   private up: readonly boolean[];
+  private drained: readonly boolean[] = [];
   private readonly pairs = new Map<number, Watched>();
   private readonly byRemote = new Map<string, Set<Watched>>();
   private readonly queue = new DeadlineQueue<Watched>();
@@ -109,6 +111,7 @@ export class Prober implements Role {
     if (command.type === "watch") {
       for (const order of command.pairs) this.watch(order);
     } else if (command.type === "uplinks") {
+      this.drained = command.drained ?? [];
       this.followUplinks(command.up);
     } else {
       for (const pair of command.ids.flatMap((id) => this.pairs.get(id) ?? [])) {
@@ -163,8 +166,9 @@ export class Prober implements Role {
         style: undefined,
         probes: 0,
         isXtr: false,
+        isDrained: false,
         costMs: undefined,
-        reported: "unknown false 0",
+        reported: "unknown false false 0",
         nudgedMs: -Infinity,
       };
       this.pairs.set(order.id, (pair = added));
@@ -254,6 +258,7 @@ export class Prober implements Role {
       const wasGreeting = BigInt.asIntN(ID_BITS, reply.nonce) < 0n;
       pair.style = (end ? end.outcome === "delivered" : answer.isXtr) || wasGreeting ? "greeting" : "eid";
       pair.isXtr = answer.isXtr;
+      pair.isDrained = answer.isDrained;
       pair.innerMtu = end?.innerMtu;
       pair.costMs = this.settings.costPeers.includes(pair.order.remote) ? answer.costMs : undefined;
     });
@@ -280,7 +285,7 @@ export class Prober implements Role {
       this.port.post({
         type: "probe",
         bytes: Uint8Array.from(bytes),
-        local: index,
+        local: local.toString(),
         address: sender,
         port: from.port,
       });
@@ -290,7 +295,15 @@ export class Prober implements Role {
   private answer({ request, from, local }: Arrival, end?: PathEnd): void {
     const { costPeers, locators } = this.settings;
     const costMs = costPeers.includes(from.address.toString()) ? locators[local].costMs : undefined;
-    this.port.send(encodeGreetingReply(request, this.locals[local], costMs, end), local, from);
+    this.port.send(
+      encodeGreetingReply(
+        request,
+        { local: this.locals[local], costMs, isDrained: this.drained[local] },
+        end,
+      ),
+      local,
+      from,
+    );
     this.count("probes-answered");
   }
 
@@ -317,7 +330,7 @@ export class Prober implements Role {
     if (monitor.state === "down") Object.assign(pair, { style: undefined, isXtr: false });
     this.queue.set(pair, monitor.wakeAtMs);
     this.unreported.add(pair);
-    const news = `${monitor.state} ${pair.isXtr} ${pair.innerMtu ?? 0}`;
+    const news = `${monitor.state} ${pair.isXtr} ${pair.isDrained} ${pair.innerMtu ?? 0}`;
     this.reportAtMs = Math.min(this.reportAtMs, this.nowMs + (news === pair.reported ? this.reportMs : 0));
     pair.reported = news;
   }
@@ -328,13 +341,14 @@ export class Prober implements Role {
   }
 
   private report(): void {
-    const reports = Array.from(this.unreported, ({ order, monitor, isXtr, costMs, innerMtu }) => ({
+    const reports = Array.from(this.unreported, ({ order, monitor, isXtr, isDrained, costMs, innerMtu }) => ({
       id: order.id,
       state: monitor.state,
       metrics: monitor.metrics(),
       isXtr,
       peerCostMs: costMs,
       innerMtu,
+      isDrained,
     }));
     this.port.post({ type: "reports", reports, counts: this.counts });
     this.unreported.clear();

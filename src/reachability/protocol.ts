@@ -33,7 +33,7 @@ export interface PairOrder {
 export type Command =
   | { readonly type: "watch"; readonly pairs: readonly PairOrder[] }
   | { readonly type: "forget" | "doubt"; readonly ids: readonly number[] }
-  | { readonly type: "uplinks"; readonly up: readonly boolean[] };
+  | { readonly type: "uplinks"; readonly up: readonly boolean[]; readonly drained?: readonly boolean[] };
 
 export interface ProbeCounts {
   "probes-sent": number;
@@ -57,7 +57,7 @@ export type Event =
   | {
       readonly type: "probe";
       readonly bytes: Uint8Array;
-      readonly local: number;
+      readonly local: string;
       readonly address: string;
       readonly port: number;
     };

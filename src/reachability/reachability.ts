@@ -44,16 +44,14 @@ interface Tracked {
 export class Reachability implements Role {
   wakeAtMs = 0;
   private readonly tracked = new Map<Pair, Tracked>();
-  private readonly capacity: number;
   private tickAtMs = 0;
 
   constructor(
     private readonly paths: Paths,
-    private readonly options: ReachabilityOptions,
+    private options: ReachabilityOptions,
     private readonly command: (command: Command) => void,
     private readonly log: Log,
   ) {
-    this.capacity = Math.max(WATCHED_PER_PROBE * options.budget, LEAST_WATCHED);
     paths.pairs.onChange = () => (this.wakeAtMs = 0);
   }
 
@@ -61,8 +59,9 @@ export class Reachability implements Role {
     return this.tracked.get(pair)?.order?.intervalMs ?? this.options.intervalMs;
   }
 
-  /** For a sidecar that has started anew. */
-  forgetOrders(): void {
+  /** For a sidecar that has started anew, perhaps with other options. */
+  forgetOrders(options = this.options): void {
+    this.options = options;
     for (const tracked of this.tracked.values()) tracked.order = undefined;
     this.wakeAtMs = this.tickAtMs = 0;
   }
@@ -93,10 +92,15 @@ export class Reachability implements Role {
       const pair = this.paths.pairs.withId(report.id);
       // A sidecar that has started anew knows less than we do.
       if (!pair || (report.state === "unknown" && pair.report.state !== "unknown")) continue;
-      const { state, isXtr, innerMtu } = pair.report;
+      const { state, isXtr, innerMtu, isDrained } = pair.report;
       const borrowed = this.tracked.get(pair)?.reference?.report.metrics;
       pair.report = borrowed ? { ...report, metrics: borrowed } : report;
-      if (report.state !== state || report.isXtr !== isXtr || report.innerMtu !== innerMtu)
+      if (
+        report.state !== state ||
+        report.isXtr !== isXtr ||
+        report.innerMtu !== innerMtu ||
+        report.isDrained !== isDrained
+      )
         changed.push(pair);
       if (report.state !== state) this.noteChange(pair, state);
     }
@@ -126,6 +130,10 @@ export class Reachability implements Role {
   /** Has pairs avoided until probes show that they work. */
   doubt(pairs: readonly Pair[]): void {
     if (pairs.length > 0) this.command({ type: "doubt", ids: pairs.map(({ id }) => id) });
+  }
+
+  private get capacity(): number {
+    return Math.max(WATCHED_PER_PROBE * this.options.budget, LEAST_WATCHED);
   }
 
   private track(pair: Pair, nowMs: number): void {

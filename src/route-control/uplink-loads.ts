@@ -17,8 +17,10 @@ export interface UplinkTerms {
 export class UplinkLoads {
   private readonly uplinks: Map<LocalLocator, { terms: UplinkTerms; meter: Meter; mbps: number }>;
 
-  constructor(terms: readonly UplinkTerms[]) {
-    this.uplinks = new Map(terms.map((each) => [each.local, { terms: each, meter: new Meter(), mbps: 0 }]));
+  /** @param predecessor Hands on what each uplink has been billed for. */
+  constructor(terms: readonly UplinkTerms[], predecessor?: UplinkLoads) {
+    const meterOf = ({ local }: UplinkTerms): Meter => predecessor?.uplinks.get(local)?.meter ?? new Meter();
+    this.uplinks = new Map(terms.map((each) => [each.local, { terms: each, meter: meterOf(each), mbps: 0 }]));
   }
 
   update(paths: readonly Path[], nowMs: number): void {

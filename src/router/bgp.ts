@@ -1,11 +1,13 @@
 import { messageOf, UserError } from "../base/errors.js";
+import { formatPathId } from "../base/format.js";
 import { throttled, type Log } from "../base/log.js";
+import { isSame } from "../base/same.js";
 import type { Undo } from "../base/undo.js";
 import type { BgpConfig } from "../config/bgp.js";
-import type { Config } from "../config/config.js";
+import { mapsByBgp, type Config } from "../config/config.js";
 import type { Speaker } from "../diversity/announcer.js";
 import type { BgpEvent } from "../diversity/bgp-events.js";
-import { Distributor } from "../diversity/distributor.js";
+import { Distributor, type DistributorOptions } from "../diversity/distributor.js";
 import { endOfRibCommand, readReport, routeCommand } from "../diversity/exabgp-api.js";
 import { exabgpConfig } from "../diversity/exabgp-config.js";
 import { FileFeed } from "../diversity/file-feed.js";
@@ -24,20 +26,17 @@ export class Bgp {
   private readonly log: Log;
 
   constructor(
-    config: Config,
+    private config: Config,
     private readonly settings: BgpConfig,
-    tunnel: Tunnel | undefined,
+    private readonly tunnel: Tunnel | undefined,
     private readonly control: ControlPlane,
     log: Log,
   ) {
     this.log = throttled(log);
     const { node } = control;
-    const options = distributorOptionsOf(config, settings, tunnel, node, (address) =>
-      this.speakerTo(address),
-    );
-    const distributor = (this.distributor = new Distributor(options, this.log, performance.now()));
+    const distributor = (this.distributor = new Distributor(this.options(), this.log, performance.now()));
     this.files = new FileFeed(distributor);
-    node.adopt([distributor]);
+    node.adopt("distributor", distributor);
     node.resolveOthersBy((inquiry, nowMs) => distributor.pullServer.onRequest(inquiry, nowMs));
 
     if (settings.neighbours.length === 0) return;
@@ -60,6 +59,37 @@ export class Bgp {
     for (const file of this.settings.files) await this.load(file);
     undo.add(() => this.daemon?.stop());
     await this.daemon?.start();
+  }
+
+  /** Fails if a configuration gives a number that is in use here to a path or an instance. */
+  check({ paths, instances }: Config): void {
+    const taken = [...paths, ...instances].find(
+      ({ id }) => this.distributor.allocator?.referencesOf(id) !== undefined,
+    );
+    if (taken)
+      throw new UserError(`${formatPathId(taken.id)} is a Path-ID that BGP has given out; take another`);
+  }
+
+  /** Its own section cannot have changed. */
+  use(config: Config): void {
+    const before = this.config;
+    const inputsOf = (each: Config): unknown[] => [
+      each.eids,
+      each.mappings,
+      each.listed,
+      each.mapResolvers,
+      mapsByBgp(each),
+      each.locators.map(({ address }) => address),
+    ];
+    this.config = config;
+    if (!isSame(inputsOf(before), inputsOf(config)))
+      this.control.act((nowMs) => this.distributor.use(this.options(), nowMs));
+  }
+
+  private options(): DistributorOptions {
+    return distributorOptionsOf(this.config, this.settings, this.tunnel, this.control.node, (address) =>
+      this.speakerTo(address),
+    );
   }
 
   private async load(file: string): Promise<void> {

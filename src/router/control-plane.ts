@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { Alarm } from "../base/alarm.js";
 import { UserError } from "../base/errors.js";
 import { throttled, type Log } from "../base/log.js";
+import { isSame } from "../base/same.js";
 import type { Undo } from "../base/undo.js";
 import type { Config } from "../config/config.js";
 import { ControlNode } from "../control/control-node.js";
@@ -16,24 +17,21 @@ import { rolesOf, type Forwarding } from "./roles.js";
 /** Gives a ControlNode its sockets, its clock and its state file. */
 export class ControlPlane implements Transport {
   readonly node: ControlNode;
-  readonly ports: ControlPort[] = [];
+  ports: readonly ControlPort[] = [];
+  private readonly openPorts = new Map<string, ControlPort>();
   private readonly log: Log;
-  private readonly preferred: readonly Address[];
   private usable: readonly Address[] = [];
   private nonceFile: NonceFile | undefined;
   private running = false;
   private readonly alarm = new Alarm(() => this.act((nowMs) => this.node.advance(nowMs)));
 
   constructor(
-    private readonly config: Config,
+    private config: Config,
     private readonly forwarding: Forwarding | undefined,
     private readonly undo: Undo,
     log: Log,
   ) {
     this.log = throttled(log);
-    this.preferred = config.locators
-      .toSorted((a, b) => a.priority - b.priority)
-      .map(({ address }) => address);
     this.node = new ControlNode(
       {
         transport: this,
@@ -49,21 +47,36 @@ export class ControlPlane implements Transport {
       rolesOf(config, forwarding),
     );
 
-    undo.add(() => Promise.all(this.ports.map((port) => port.close())));
-    for (const address of this.preferred) {
-      const receive = (datagrams: Datagram[]): void =>
-        this.act((nowMs) => datagrams.forEach((datagram) => this.node.receive(datagram, nowMs)));
-      this.ports.push(new ControlPort(address, receive));
-    }
-    if (!forwarding && !this.ports.some(({ wasPresent }) => wasPresent)) {
-      throw new UserError(`locator ${this.preferred[0]} is not an address of this host; see \`ip address\``);
+    undo.add(() => Promise.all(Array.from(this.openPorts.values(), (port) => port.close())));
+    this.ports = this.portsFor(config);
+  }
+
+  /** Opens what another configuration needs, or fails. Nothing that is in use changes. */
+  prepare(config: Config): void {
+    this.portsFor(config);
+    this.keepNonces(config);
+  }
+
+  use(config: Config): void {
+    const isMoved = !isSame(this.config.locators, config.locators);
+    this.config = config;
+    this.ports = this.portsFor(config);
+    this.findUsable();
+    this.node.env.strict = config.strict;
+    this.act((nowMs) => this.node.use(rolesOf(config, this.forwarding), nowMs));
+    if (isMoved) this.uplinksChanged();
+  }
+
+  async closeUnused(): Promise<void> {
+    for (const [key, port] of this.openPorts) {
+      if (this.ports.includes(port)) continue;
+      this.openPorts.delete(key);
+      await port.close();
     }
   }
 
   start(): void {
-    const { name, stateDirectory, mapServers, sites } = this.config;
-    const file = (): string => join(stateDirectory ?? defaultStateDirectory(), `${name}.nonces`);
-    this.nonceFile = mapServers.length + sites.length > 0 ? new NonceFile(file(), this.log) : undefined;
+    this.keepNonces(this.config);
     this.undo.add(() => {
       this.running = false;
       this.alarm.stop();
@@ -83,12 +96,7 @@ export class ControlPlane implements Transport {
   }
 
   uplinksChanged(): void {
-    const { forwarding } = this;
-    // Without a tunnel nothing watches the host's addresses, and a send from an absent one just fails.
-    const present = this.ports
-      .toSorted((a, b) => Number(b.wasPresent) - Number(a.wasPresent))
-      .map(({ address }) => address);
-    this.usable = forwarding ? this.preferred.filter((address) => forwarding.isUp(address)) : present;
+    this.findUsable();
     this.act((nowMs) => this.node.etr?.onLocatorsChange(nowMs));
   }
 
@@ -98,5 +106,45 @@ export class ControlPlane implements Transport {
 
   send(bytes: Uint8Array, from: Address, to: Endpoint, onFailure: (cause: string) => void): void {
     this.ports.find(({ address }) => address === from)?.send(bytes, to, onFailure);
+  }
+
+  private findUsable(): void {
+    const { forwarding } = this;
+    // Without a tunnel nothing watches the host's addresses, and a send from an absent one just fails.
+    const present = this.ports
+      .toSorted((a, b) => Number(b.wasPresent) - Number(a.wasPresent))
+      .map(({ address }) => address);
+    this.usable = forwarding
+      ? this.ports.map(({ address }) => address).filter((address) => forwarding.isUp(address))
+      : present;
+  }
+
+  /** The preferred first. */
+  private portsFor({ locators }: Config): ControlPort[] {
+    const receive = (datagrams: Datagram[]): void =>
+      this.act((nowMs) => datagrams.forEach((datagram) => this.node.receive(datagram, nowMs)));
+    const ports = locators
+      .toSorted((a, b) => a.priority - b.priority)
+      .map(({ address }) => {
+        const port = this.openPorts.get(address.toString()) ?? new ControlPort(address, receive);
+        this.openPorts.set(address.toString(), port);
+        return port;
+      });
+    if (!this.forwarding && !ports.some(({ wasPresent }) => wasPresent)) {
+      const which =
+        ports.length > 0
+          ? `locator ${ports[0].address} is not an address of this host`
+          : "no uplink has an address";
+      throw new UserError(`${which}; see \`ip address\``);
+    }
+    return ports;
+  }
+
+  private keepNonces({ name, stateDirectory, mapServers, sites }: Config): void {
+    if (mapServers.length + sites.length > 0)
+      this.nonceFile ??= new NonceFile(
+        join(stateDirectory ?? defaultStateDirectory(), `${name}.nonces`),
+        this.log,
+      );
   }
 }

@@ -6,7 +6,7 @@ import {
   type NeighbourConfig,
   type SelectionConfig,
 } from "../config/bgp.js";
-import { mapsByBgp, type Config } from "../config/config.js";
+import { mapsByBgp, staticMappingsOf, type Config } from "../config/config.js";
 import type { ControlNode } from "../control/control-node.js";
 import type { Speaker } from "../diversity/announcer.js";
 import { DEFAULT_HALF_LIFE_MS } from "../diversity/dampening.js";
@@ -101,12 +101,12 @@ function exitsOf({ neighbours, exits }: BgpConfig, transit: Transit | undefined)
 
 /** A static mapping of the same prefix stands; one from a Map-Reply gives way. */
 function mapper(
-  { mappings }: Config,
+  config: Config,
   transit: Transit,
   itr: ControlNode["itr"],
 ): (prefix: Prefix, kept: UsableBody[]) => void {
   const cache = transit.mapCaches.get(0);
-  const configured = new Set(mappings.map(({ prefix }) => prefix.toString()));
+  const configured = new Set(staticMappingsOf(config).map(({ prefix }) => prefix.toString()));
   return (prefix, kept) => {
     if (configured.size > 0 && configured.has(prefix.toString())) return;
     const learned = itr?.learned.byEid.get({ instance: 0, prefix });

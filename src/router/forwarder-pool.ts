@@ -54,6 +54,11 @@ export class ForwarderPool {
     );
   }
 
+  unwatch(fds: readonly number[]): void {
+    // Fails for one that a forwarder has given up itself.
+    fds.forEach((fd, i) => this.native.epollControl(this.epolls[i], this.native.EPOLL_CTL_DEL, fd, 0, fd));
+  }
+
   async start(): Promise<void> {
     await Promise.all(this.epolls.map((_, index) => once(this.spawn(index), "message")));
     this.started = true;

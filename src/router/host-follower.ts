@@ -1,10 +1,13 @@
 import { setImmediate as yieldToEvents } from "node:timers/promises";
 import { messageOf, UserError } from "../base/errors.js";
 import type { Log } from "../base/log.js";
+import { isSame } from "../base/same.js";
 import { HostChange, HostMonitor } from "../host/host-monitor.js";
-import type { HostNetwork } from "../host/host-network.js";
+import type { HostIntent, HostNetwork } from "../host/host-network.js";
+import type { HostInterface } from "../host/host-state.js";
 import type { Uplink } from "../host/uplinks.js";
 import type { Paths } from "../mapping/paths.js";
+import type { Address } from "../net/address.js";
 
 /** A BGP daemon changes routes all the time, so these wait, and for longer if following them is slow. */
 const ROUTE_CHANGE_DELAY_MS = 500;
@@ -18,7 +21,7 @@ export interface HostEvents {
   onUplinksLost(): void;
   onUplinksChange(): void;
   /** The host's interfaces have been read anew. */
-  onInterfaces(): void;
+  onInterfaces(interfaces: readonly HostInterface[]): void;
   /** The router can no longer work. */
   onFatal(error: Error): void;
 }
@@ -67,12 +70,33 @@ export class HostFollower {
     );
   }
 
+  /** Brings the host to a new intent, between its own repairs. */
+  async adopt(intent: () => HostIntent): Promise<void> {
+    while (this.running) await this.running;
+    const done = this.conform(intent());
+    this.running = done.catch(() => undefined).then(() => this.drain());
+    await done;
+  }
+
   async stop(): Promise<void> {
     this.stopped = true;
     this.monitor.stop();
     clearInterval(this.recheck);
     clearTimeout(this.delay);
     await this.running;
+  }
+
+  private async conform(intent: HostIntent): Promise<void> {
+    const { host, events } = this;
+    const before = host.intent;
+    host.intent = intent;
+    await host.readInterfaces();
+    await host.conform();
+    events.onInterfaces(host.interfaces);
+    this.noteUplinks();
+    if (isSame(before.locators, intent.locators)) return;
+    this.paths.recheck();
+    events.onUplinksChange();
   }
 
   private request(change: HostChange): void {
@@ -104,7 +128,7 @@ export class HostFollower {
       this.events.onFatal(new UserError(`the TUN device ${tun} was deleted`));
       return;
     }
-    this.events.onInterfaces();
+    this.events.onInterfaces(host.interfaces);
     this.noteUplinks();
     const changed = this.unsettled;
     this.unsettled = false;
@@ -132,7 +156,9 @@ export class HostFollower {
 
   /** Logs each uplink whose state has changed. Traffic leaves a lost one now; the routes can wait. */
   private noteUplinks(): void {
-    const changed = this.host.uplinks.filter(({ state }, i) => state !== (this.noted.at(i)?.state ?? "up"));
+    const stateBefore = (address: Address): string =>
+      this.noted.find((each) => each.address === address)?.state ?? "up";
+    const changed = this.host.uplinks.filter(({ address, state }) => state !== stateBefore(address));
     this.noted = this.host.uplinks;
     this.unsettled ||= changed.length > 0;
     const lost = changed.filter(({ state }) => state !== "up").map(({ address }) => address);

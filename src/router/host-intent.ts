@@ -1,15 +1,21 @@
-import { instancesOf, mapsByBgp, neighboursOf, type Config } from "../config/config.js";
+import { instancesOf, mapsByBgp, staticMappingsOf, type Config } from "../config/config.js";
 import type { Eid } from "../control/eid.js";
 import type { HostIntent } from "../host/host-network.js";
+import type { NeighbourIntent } from "../host/routing-plan.js";
 import { FAMILIES } from "../net/address.js";
 
 /** What a configuration asks of the host, while the prefixes in `away` are at other sites. */
-export function hostIntentOf(config: Config, away: readonly Eid[] = []): HostIntent {
+export function hostIntentOf(
+  config: Config,
+  neighbours: readonly NeighbourIntent[],
+  away: readonly Eid[] = [],
+): HostIntent {
   const { locators, mapResolvers, mapServers, useProxyEtrs, paths, bgp } = config;
-  const neighbours = neighboursOf(config);
   const instances = instancesOf(config);
   const remotes = [
-    ...instances.flatMap(({ mappings }) => mappings.flatMap((mapping) => mapping.locators)),
+    ...instances.flatMap((space) =>
+      [...new Set(staticMappingsOf(space).map((mapping) => mapping.locators))].flat(),
+    ),
     ...useProxyEtrs,
   ];
   return {
@@ -30,7 +36,7 @@ export function hostIntentOf(config: Config, away: readonly Eid[] = []): HostInt
     instances: instances.map(({ id, interfaces, eids, overlay, proxyItr, proxyEtr }) => {
       // An RTR's packets never pass through the kernel's routing.
       const routed = eids.length > 0 || proxyItr ? overlay : [];
-      const prefixes = [...eids, ...routed, ...(proxyEtr?.sources ?? [])];
+      const prefixes = eids.concat(routed, proxyEtr?.sources ?? []);
       // A Path-ID may bring packets of either family.
       const takesAny =
         paths.some(({ deliver }) => deliver?.instance === id) || (id === 0 && neighbours.length > 0);

@@ -1,10 +1,11 @@
 import { throttled, type Log } from "../base/log.js";
+import { isSame } from "../base/same.js";
 import type { Undo } from "../base/undo.js";
 import type { Config } from "../config/config.js";
 import { RouteLengths } from "../host/route-lengths.js";
 import { Address } from "../net/address.js";
 import type { Event } from "../reachability/protocol.js";
-import { Reachability } from "../reachability/reachability.js";
+import { Reachability, type ReachabilityOptions } from "../reachability/reachability.js";
 import { downIn, statusBitsOf } from "../reachability/status-bits.js";
 import { Inbound, type Preference } from "../route-control/inbound.js";
 import { LocatorCount, total } from "../tables/counters.js";
@@ -12,25 +13,24 @@ import type { Notice } from "../tables/notices.js";
 import { Setting } from "../tables/shared.js";
 import type { ControlPlane } from "./control-plane.js";
 import { proberSettingsOf, Sidecar } from "./sidecar.js";
+import type { SteeringParts } from "./steering.js";
 import type { Tunnel } from "./tunnel.js";
 
 /** Joins the sidecar, route control and inbound control to a router's tunnel and control plane. */
 export class PathControl {
   readonly sidecar: Sidecar;
   readonly reachability: Reachability;
+  private steering: SteeringParts | undefined;
   private readonly routeLengths = new RouteLengths();
 
   constructor(
-    private readonly config: Config,
+    private config: Config,
     private readonly tunnel: Tunnel,
     private readonly control: ControlPlane,
     private readonly log: Log,
   ) {
-    const { paths, dataPlane, steering } = tunnel;
-    const { locators: locals, tables } = dataPlane;
-    const settings = proberSettingsOf(config, tables);
     this.sidecar = new Sidecar(
-      settings,
+      proberSettingsOf(config, tunnel.dataPlane.tables),
       {
         onEvent: (event) => control.act((nowMs) => this.onEvent(event, nowMs)),
         onRestart: () => this.onRestart(),
@@ -38,28 +38,30 @@ export class PathControl {
       log,
     );
     this.reachability = new Reachability(
-      paths,
-      {
-        ...settings,
-        locals,
-        clusterBits: config.probing.cluster,
-        routeLength: (address) => this.routeLengths.of(address),
-      },
+      tunnel.paths,
+      this.options(),
       (command) => this.sidecar.command(command),
       throttled(log),
     );
-    control.node.adopt([this.reachability, steering.routeControl]);
+    control.node.adopt("reachability", this.reachability);
+    this.steer();
+  }
 
-    const { priorities, weights } = config.routeControl.inbound;
-    if (!priorities && !weights) return;
-    const inbound = new Inbound(paths, steering.loads, {
-      locals,
-      standards: priorities ? steering.standards : undefined,
-      balances: weights,
-      receivedBytes: () => locals.map((_, i) => total(tables.counters, LocatorCount.First + i)),
-      onChange: (preferences, nowMs) => this.advertise(preferences, nowMs),
-    });
-    control.node.adopt([inbound]);
+  /** The tunnel and the control plane have taken the same configuration. */
+  use(config: Config): void {
+    const before = this.config;
+    const probingOf = ({ probing, locators, network, routeControl }: Config): unknown[] => [
+      probing,
+      locators.map(({ address, cost }) => [address, cost]),
+      network,
+      routeControl.peers,
+    ];
+    this.config = config;
+    this.steer();
+    if (isSame(probingOf(before), probingOf(config))) return;
+    for (const port of this.control.ports) port.share();
+    this.sidecar.use(proberSettingsOf(config, this.tunnel.dataPlane.tables));
+    this.onRestart();
   }
 
   async open(undo: Undo): Promise<void> {
@@ -76,7 +78,11 @@ export class PathControl {
     tunnel.dataPlane.tables.settings[Setting.StatusBits] = statusBitsOf(config.locators, (address) =>
       tunnel.isUp(address),
     );
-    this.sidecar.command({ type: "uplinks", up: config.locators.map(({ address }) => tunnel.isUp(address)) });
+    this.sidecar.command({
+      type: "uplinks",
+      up: config.locators.map(({ address }) => tunnel.isUp(address)),
+      drained: config.locators.map(({ address }) => tunnel.isDrained(address)),
+    });
   }
 
   onStatusBits({ instance, source, outerSource, bits }: Notice): void {
@@ -91,7 +97,8 @@ export class PathControl {
     const { node } = this.control;
     if (event.type === "probe") {
       const from = { address: Address.from(event.address), port: event.port };
-      node.receive({ bytes: event.bytes, from, local: this.config.locators[event.local].address }, nowMs);
+      const local = this.config.locators.find(({ address }) => address.toString() === event.local)?.address;
+      if (local) node.receive({ bytes: event.bytes, from, local }, nowMs);
       return;
     }
     if (event.type === "lost") {
@@ -107,17 +114,50 @@ export class PathControl {
 
   private onRestart(): void {
     this.uplinksChanged();
-    this.control.act(() => this.reachability.forgetOrders());
+    this.reachability.forgetOrders(this.options());
+    this.control.act(() => undefined);
+  }
+
+  private options(): ReachabilityOptions {
+    const { interval, budget, cluster } = this.config.probing;
+    return {
+      locals: this.tunnel.dataPlane.locators,
+      intervalMs: interval.ms,
+      budget,
+      clusterBits: cluster,
+      routeLength: (address) => this.routeLengths.of(address),
+    };
+  }
+
+  /** Runs the tunnel's steering, if that is new. Inbound control then starts again from the configured preferences. */
+  private steer(): void {
+    const { paths, dataPlane, steering } = this.tunnel;
+    if (steering === this.steering) return;
+    const { locators: locals, tables } = dataPlane;
+    const { priorities, weights } = this.config.routeControl.inbound;
+    const { node } = this.control;
+    if (this.steering) this.control.act((nowMs) => node.etr?.prefer(undefined, nowMs));
+    this.steering = steering;
+    node.adopt("route-control", steering.routeControl);
+    node.adopt(
+      "inbound",
+      priorities || weights
+        ? new Inbound(paths, steering.loads, {
+            locals,
+            standards: priorities ? steering.standards : undefined,
+            balances: weights,
+            receivedBytes: () => locals.map((_, i) => total(tables.counters, LocatorCount.First + i)),
+            onChange: (preferences, nowMs) => this.advertise(preferences, nowMs),
+          })
+        : undefined,
+    );
   }
 
   private advertise(preferences: readonly Preference[], nowMs: number): void {
-    const { etr } = this.control.node;
-    if (!etr) return;
-    etr.database.locators = etr.database.locators.map((locator, i) => ({ ...locator, ...preferences[i] }));
-    const locators = etr.database.locators.map(
-      ({ address, priority, weight }) => `${address} ${priority}/${weight}`,
+    const locators = this.config.locators.map(
+      ({ address }, i) => `${address} ${preferences[i].priority}/${preferences[i].weight}`,
     );
     this.log.info({ locators }, "inbound control changed our preferences");
-    etr.onLocatorsChange(nowMs);
+    this.control.node.etr?.prefer(preferences, nowMs);
   }
 }

@@ -1,7 +1,6 @@
 /** Works out from a configuration which control-plane roles a router has, and with what options. */
-import { instancesOf, keyOf, type Config } from "../config/config.js";
+import { instancesOf, keyOf, staticMappingsOf, type Config } from "../config/config.js";
 import type { Roles } from "../control/control-node.js";
-import { Database } from "../control/etr/database.js";
 import type { EtrOptions } from "../control/etr/etr.js";
 import { defaultXtrId } from "../control/identity.js";
 import type { ItrOptions } from "../control/itr/itr.js";
@@ -10,12 +9,19 @@ import { withClassBits } from "./steering.js";
 import type { Tunnel } from "./tunnel.js";
 
 /** What the control plane needs of the part that forwards. */
-export type Forwarding = Pick<Tunnel, "mapCaches" | "isUp" | "mapCacheChanged" | "presenceChanged">;
+export type Forwarding = Pick<
+  Tunnel,
+  "mapCaches" | "isUp" | "isDrained" | "mapCacheChanged" | "presenceChanged"
+>;
 
 export function rolesOf(config: Config, forwarding: Forwarding | undefined): Roles {
   return {
     itr: forwarding && config.mapResolvers.length > 0 ? itrOf(config, forwarding) : undefined,
     etr: forwarding && etrOf(config, forwarding),
+    staticPrefixes: () =>
+      instancesOf(config).flatMap((space) =>
+        staticMappingsOf(space).map(({ prefix }) => ({ instance: space.id, prefix })),
+      ),
     sites: config.sites.length > 0 ? sitesOf(config) : undefined,
   };
 }
@@ -40,15 +46,15 @@ function etrOf(config: Config, forwarding: Forwarding): EtrOptions {
   const mappings = instances.flatMap(({ id, eids, mapVersion = 0 }) =>
     eids.map((prefix) => ({ eid: { instance: id, prefix }, version: mapVersion })),
   );
-  const database = new Database(
-    mappings,
-    locators,
-    (locator) => forwarding.isUp(locator),
-    config.ttl.ms / 60_000,
-    config.routeControl.requesters,
-  );
   return {
-    database,
+    database: {
+      mappings,
+      locators,
+      isUp: (locator) => forwarding.isUp(locator),
+      isDrained: (locator) => forwarding.isDrained(locator),
+      ttlMinutes: config.ttl.ms / 60_000,
+      rules: config.routeControl.requesters,
+    },
     mapServers: config.mapServers.map((server) => ({ ...server, key: keyOf(server) })),
     identity: {
       xtrId:
@@ -59,8 +65,9 @@ function etrOf(config: Config, forwarding: Forwarding): EtrOptions {
         ),
       siteId: BigInt(config.siteId),
     },
+    hasDefaultId: config.xtrId === undefined,
     relays: instances.some(({ rtr, proxyEtr }) => rtr ?? proxyEtr),
-    onPresenceChange: (eid) => forwarding.presenceChanged(eid, database),
+    onPresenceChange: (eid, database) => forwarding.presenceChanged(eid, database),
   };
 }
 

@@ -1,77 +1,213 @@
-import { messageOf } from "../base/errors.js";
-import type { Log } from "../base/log.js";
+import { messageOf, UserError } from "../base/errors.js";
+import { throttled, type Log } from "../base/log.js";
+import { isSame } from "../base/same.js";
 import { Undo } from "../base/undo.js";
-import { instancesOf, mapsByBgp, type Config } from "../config/config.js";
+import { changedKeys, requireReloadable } from "../config/changes.js";
+import { instancesOf, mapsByBgp, MAX_LOCATORS, withKeys, type Config } from "../config/config.js";
 import { binding } from "../host/binding.js";
+import { readInterfaces, type HostInterface } from "../host/host-state.js";
+import type { Address } from "../net/address.js";
 import { NoticeKind, type Notice } from "../tables/notices.js";
 import type { Bgp } from "./bgp.js";
 import { ControlPlane } from "./control-plane.js";
+import { followsInterfaces, withOwnLocators } from "./own-locators.js";
 import { PathControl } from "./path-control.js";
 import { Tunnel } from "./tunnel.js";
 
 /** A running router: a control plane and, unless it is only a Map-Server or a distributor, a tunnel. */
 export class Router {
   readonly startedMs = performance.now();
+  bgp: Bgp | undefined;
+  readonly reloads = { applied: 0, refused: 0, lastProblem: undefined as string | undefined };
+  /** Changes are made one at a time. */
+  private changes: Promise<unknown> = Promise.resolve();
+  private stopped = false;
 
   /**
    * Starts a router, or fails and leaves the host as it was.
+   * @param load Reads the configuration again, for a reload.
    * @param onFatal Called if the router can no longer work. The caller should stop it.
    */
-  static async start(config: Config, log: Log, onFatal: (error: Error) => void): Promise<Router> {
+  static async start(
+    asked: Config,
+    load: () => Config,
+    log: Log,
+    onFatal: (error: Error) => void,
+  ): Promise<Router> {
     const undo = new Undo();
     try {
       binding();
-      const instances = instancesOf(config);
-      const tunnel = instances.length > 0 ? await Tunnel.open(config, undo, log) : undefined;
+      const wanted = withKeys(asked);
+      const config = await withAddresses(wanted);
+      const tunnel =
+        instancesOf(config).length > 0
+          ? await Tunnel.open(config, undo, log, followsInterfaces(wanted))
+          : undefined;
       const control = new ControlPlane(config, tunnel, undo, log);
       const pathControl = tunnel && new PathControl(config, tunnel, control, log);
-      const onUplinksLost = (): void => pathControl?.uplinksChanged();
-      const onUplinksChange = (): void => {
-        pathControl?.uplinksChanged();
-        control.uplinksChanged();
-      };
-      await pathControl?.open(undo);
-      await tunnel?.start(undo, { onFatal, onUplinksLost, onUplinksChange });
-      pathControl?.uplinksChanged();
-      control.start();
-      const onNotice = (notice: Notice, nowMs: number): void => {
-        if (notice.kind === NoticeKind.StatusBits) pathControl?.onStatusBits(notice);
-        else control.node.notice(notice, nowMs);
-      };
-      tunnel
-        ?.relayNotices((notices) => control.act((nowMs) => notices.forEach((each) => onNotice(each, nowMs))))
-        .catch(onFatal);
-
-      const bgp = config.bgp && new (await import("./bgp.js")).Bgp(config, config.bgp, tunnel, control, log);
-      await bgp?.start(undo);
-
-      if (
-        (config.mapResolvers.length > 0 || mapsByBgp(config)) &&
-        instances.every(({ overlay, rtr }) => overlay.length === 0 && !rtr)
-      ) {
-        log.warn({}, "no overlay is configured, so no packet will enter the tunnel");
-      }
-      return new Router(config, control, tunnel, pathControl, bgp, undo, log);
+      const router = new Router(load, wanted, config, control, tunnel, pathControl, undo, throttled(log));
+      await router.run(onFatal);
+      return router;
     } catch (error) {
       await undo.run(() => undefined);
       throw error;
     }
   }
 
+  /**
+   * @param wanted The configuration as it was given.
+   * @param config The same, with the addresses that its interfaces have now.
+   */
   private constructor(
-    readonly config: Config,
+    private readonly load: () => Config,
+    private wanted: Config,
+    public config: Config,
     readonly control: ControlPlane,
     readonly tunnel: Tunnel | undefined,
     readonly pathControl: PathControl | undefined,
-    readonly bgp: Bgp | undefined,
     private readonly undo: Undo,
     private readonly log: Log,
   ) {}
 
+  /** Takes the whole of its configuration anew, or fails and keeps the one it has. Resolves to the keys that changed. */
+  async reload(): Promise<string[]> {
+    const { reloads } = this;
+    try {
+      const changed = await this.change(() => withKeys(this.load()));
+      Object.assign(reloads, { applied: reloads.applied + 1, lastProblem: undefined });
+      this.log.info({ changed }, "reloaded");
+      return changed;
+    } catch (error) {
+      Object.assign(reloads, { refused: reloads.refused + 1, lastProblem: messageOf(error) });
+      this.log.error({ cause: messageOf(error) }, "not reloaded; the running configuration stays");
+      throw error;
+    }
+  }
+
+  /** Applies an edit of the running configuration, in the same way. */
+  change(edit: (running: Config) => Config): Promise<string[]> {
+    const done = this.changes.then(async () => {
+      if (this.stopped) throw new UserError("the router is stopping");
+      const wanted = edit(this.wanted);
+      const next = await withAddresses(wanted, this.config);
+      requireReloadable(this.config, next);
+      const changed = changedKeys(this.config, next);
+      if (changed.length > 0) await this.moveTo(next, followsInterfaces(wanted));
+      this.wanted = wanted;
+      return changed;
+    });
+    this.changes = done.catch(() => undefined);
+    return done;
+  }
+
+  /** Moves traffic off a locator in both directions, while it stays open; or puts it back in use. */
+  drain(address: Address, isDrained: boolean): void {
+    if (!this.tunnel) throw new UserError(`${this.config.name} forwards no packets`);
+    this.tunnel.drain(address, isDrained);
+    this.uplinksChanged();
+    this.log.info({ locator: address }, isDrained ? "locator is drained" : "locator is back in use");
+  }
+
   /** Withdraws its registrations, and undoes every change to the host. */
   async stop(): Promise<void> {
+    this.stopped = true;
+    await this.changes;
     await this.undo.run((error) =>
       this.log.error({ cause: messageOf(error) }, "could not undo a change to the host"),
     );
   }
+
+  private async run(onFatal: (error: Error) => void): Promise<void> {
+    const { config, tunnel, control, pathControl, undo, log } = this;
+    await pathControl?.open(undo);
+    await tunnel?.start(undo, {
+      onFatal,
+      onUplinksLost: () => pathControl?.uplinksChanged(),
+      onUplinksChange: () => this.uplinksChanged(),
+      onInterfaces: (interfaces) => this.followAddresses(interfaces),
+    });
+    pathControl?.uplinksChanged();
+    control.start();
+    const onNotice = (notice: Notice, nowMs: number): void => {
+      if (notice.kind === NoticeKind.StatusBits) pathControl?.onStatusBits(notice);
+      else control.node.notice(notice, nowMs);
+    };
+    tunnel
+      ?.relayNotices((notices) => control.act((nowMs) => notices.forEach((each) => onNotice(each, nowMs))))
+      .catch(onFatal);
+
+    this.bgp = config.bgp && new (await import("./bgp.js")).Bgp(config, config.bgp, tunnel, control, log);
+    await this.bgp?.start(undo);
+    this.warn();
+  }
+
+  private uplinksChanged(): void {
+    this.pathControl?.uplinksChanged();
+    this.control.uplinksChanged();
+  }
+
+  private followAddresses(interfaces: readonly HostInterface[]): void {
+    const { wanted, config, log } = this;
+    if (
+      !followsInterfaces(wanted) ||
+      isSame(withOwnLocators(wanted, interfaces, config).locators, config.locators)
+    )
+      return;
+    this.change((same) => same).then(
+      (changed) =>
+        changed.length > 0 &&
+        log.info(
+          { locators: this.config.locators.map(({ address }) => address) },
+          "an uplink has changed its address",
+        ),
+      (error: unknown) =>
+        this.stopped || log.error({ cause: messageOf(error) }, "could not follow an uplink's address"),
+    );
+  }
+
+  private async moveTo(next: Config, mayLackLocators: boolean): Promise<void> {
+    const before = this.config;
+    try {
+      this.bgp?.check(next);
+      await this.tunnel?.prepare(next, mayLackLocators);
+      this.control.prepare(next);
+      // The old locators carry the traffic until the new ones have their routes.
+      const leaving = before.locators.filter(
+        (old) => !next.locators.some(({ address }) => address === old.address),
+      );
+      const both = [...next.locators, ...leaving];
+      if (leaving.length > 0 && both.length > before.locators.length && both.length <= MAX_LOCATORS)
+        await this.apply({ ...next, locators: both });
+      await this.apply(next);
+      this.warn();
+    } catch (error) {
+      if (this.config !== before) await this.apply(before);
+      throw error;
+    } finally {
+      await this.tunnel?.dataPlane.closeUnused();
+      await this.control.closeUnused();
+    }
+  }
+
+  /** All that the tables and the protocol see changes in one turn; the host's routes follow. */
+  private async apply(config: Config): Promise<void> {
+    this.config = config;
+    this.tunnel?.use(config);
+    this.control.use(config);
+    this.pathControl?.use(config);
+    this.bgp?.use(config);
+    await this.tunnel?.settle();
+  }
+
+  private warn(): void {
+    const { config, log } = this;
+    const isIdle = instancesOf(config).every(({ overlay, rtr }) => overlay.length === 0 && !rtr);
+    if (isIdle && (config.mapResolvers.length > 0 || mapsByBgp(config)))
+      log.warn({}, "no overlay is configured, so no packet will enter the tunnel");
+    if (config.locators.length === 0) log.warn({}, "no uplink has an address; waiting for one");
+  }
+}
+
+async function withAddresses(wanted: Config, running?: Config): Promise<Config> {
+  return withOwnLocators(wanted, followsInterfaces(wanted) ? await readInterfaces() : [], running);
 }

@@ -42,7 +42,7 @@ export class Sidecar {
   private running = false;
 
   constructor(
-    private readonly settings: ProberSettings,
+    private settings: ProberSettings,
     private readonly events: SidecarEvents,
     private readonly log: Log,
   ) {}
@@ -54,6 +54,12 @@ export class Sidecar {
 
   command(command: Command): void {
     this.worker?.postMessage(command);
+  }
+
+  /** It then knows nothing of what it was told before. */
+  use(settings: ProberSettings): void {
+    this.settings = settings;
+    this.worker?.postMessage(settings);
   }
 
   async stop(): Promise<void> {

@@ -8,8 +8,7 @@ import type { LocalLocator, Paths } from "../mapping/paths.js";
 import type { Standards } from "../route-control/assessment.js";
 import { RouteControl } from "../route-control/route-control.js";
 import { UplinkLoads } from "../route-control/uplink-loads.js";
-import { compileClasses } from "../tables/classes.js";
-import type { Pool } from "../tables/pool.js";
+import type { ClassTable } from "../tables/classes.js";
 import { Setting, type SharedTables } from "../tables/shared.js";
 
 /** A decision waits for this many new probes of each path. */
@@ -28,7 +27,10 @@ export function steeringOf(
   paths: Paths,
   locals: readonly LocalLocator[],
   log: Log,
-  random = Math.random,
+  {
+    random = Math.random,
+    predecessor,
+  }: { random?: () => number; predecessor?: SteeringParts | undefined } = {},
 ): SteeringParts {
   const loads = new UplinkLoads(
     config.locators.map(({ capacity, price = 0, cost }, i) => ({
@@ -37,6 +39,7 @@ export function steeringOf(
       price,
       costMs: cost?.ms ?? 0,
     })),
+    predecessor?.loads,
   );
   const given = {
     bandwidth: config.locators.some(({ capacity }) => capacity !== undefined),
@@ -75,8 +78,8 @@ export function steeringOf(
   };
 }
 
-export function writeClasses({ routeControl }: Config, tables: SharedTables, pool: Pool): void {
-  compileClasses(tables, pool, routeControl.classes);
+export function writeClasses({ routeControl }: Config, tables: SharedTables, table: ClassTable): void {
+  table.write(routeControl.classes);
   tables.settings[Setting.StripedClasses] = classesOf(routeControl).reduce(
     (bits, { striping }, i) => bits | (Number(striping) << i),
     0,

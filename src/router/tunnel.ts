@@ -1,82 +1,93 @@
+import { UserError } from "../base/errors.js";
 import { throttled, type Log } from "../base/log.js";
+import { isSame } from "../base/same.js";
 import { sum } from "../base/statistics.js";
 import type { Undo } from "../base/undo.js";
 import type { Config } from "../config/config.js";
-import type { PathConfig } from "../config/path-ids.js";
 import type { Eid } from "../control/eid.js";
 import type { Database } from "../control/etr/database.js";
 import { HostChange } from "../host/host-monitor.js";
-import { HostNetwork } from "../host/host-network.js";
+import { HostNetwork, type HostIntent } from "../host/host-network.js";
 import { lockNamespace } from "../host/namespace-lock.js";
 import { requireCapability } from "../host/privileges.js";
 import { LocatorSets } from "../mapping/locator-sets.js";
 import { MapCache } from "../mapping/map-cache.js";
-import { PathIds, type HandOver, type Step } from "../mapping/path-ids.js";
+import { PathIds, type HandOver } from "../mapping/path-ids.js";
 import { Paths } from "../mapping/paths.js";
 import { resample } from "../mapping/probe-samples.js";
 import { FAMILIES, type Address } from "../net/address.js";
+import { ClassTable } from "../tables/classes.js";
+import type { InstanceTable } from "../tables/instance-table.js";
 import { takeNotices, type Notice } from "../tables/notices.js";
 import { familyBit } from "../tables/path-id-lookup.js";
 import { PathTable } from "../tables/path-table.js";
+import type { PrefixTrie } from "../tables/prefix-trie.js";
 import { Database as Target, Instance, Setting, Tries } from "../tables/shared.js";
 import { DataPlane } from "./data-plane.js";
 import { HostFollower, type HostEvents } from "./host-follower.js";
 import { hostIntentOf } from "./host-intent.js";
-import { steeringOf, withClassBits, type SteeringParts } from "./steering.js";
+import { removePathIds, stepOf, writeMappings } from "./static-entries.js";
+import { steeringOf, writeClasses, type SteeringParts } from "./steering.js";
 
 const HOUSEKEEPING_INTERVAL_MS = 1000;
 
 /** The part of a router that carries packets: the data plane, its mappings, and the host's routing. */
 export class Tunnel {
   readonly paths: Paths;
-  readonly steering: SteeringParts;
+  steering: SteeringParts;
   /** By Instance ID. */
   readonly mapCaches = new Map<number, MapCache>();
   readonly pathIds: PathIds;
+  private readonly instanceTables = new Map<number, InstanceTable>();
+  private readonly sets: LocatorSets;
+  private readonly classes: ClassTable;
+  private away: readonly Eid[] = [];
   private follower: HostFollower | undefined;
   private waking: NodeJS.Immediate | undefined;
   private stopped = false;
 
-  /** Opens the devices and sockets. Nothing is routed or forwarded until `start`. */
-  static async open(config: Config, undo: Undo, log: Log): Promise<Tunnel> {
+  /**
+   * Opens the devices and sockets. Nothing is routed or forwarded until `start`.
+   * @param mayLackLocators It is to wait for an address, and not to fail, if the host has none of them.
+   */
+  static async open(config: Config, undo: Undo, log: Log, mayLackLocators: boolean): Promise<Tunnel> {
     requireCapability("CAP_NET_ADMIN", "create the TUN device and its routes");
-    const host = new HostNetwork(hostIntentOf(config), log);
+    const host = new HostNetwork(hostIntentOf(config, []), log);
     undo.add(await lockNamespace());
-    await host.inspect();
-    return new Tunnel(config, host, new DataPlane(config, undo, log), log);
+    await host.inspect(host.intent, mayLackLocators);
+    const dataPlane = new DataPlane(config, undo, log);
+    dataPlane.open(config);
+    return new Tunnel(config, host, dataPlane, throttled(log));
   }
 
   private constructor(
-    private readonly config: Config,
+    private config: Config,
     readonly host: HostNetwork,
     readonly dataPlane: DataPlane,
     private readonly log: Log,
   ) {
-    const { pool, tables, locators, instances } = dataPlane;
-    this.paths = new Paths(new PathTable(pool, tables.counters, 1 + config.routeControl.classes.length), {
+    const { pool, tables } = dataPlane;
+    this.paths = new Paths(new PathTable(pool, tables.counters), {
       pathMtu: (local, remote) =>
         this.isUp(local.address)
-          ? locators.find((locator) => locator === local)?.sockets.pathMtu(remote)
+          ? dataPlane.locators.find((locator) => locator === local)?.sockets.pathMtu(remote)
           : undefined,
       splitsTrains: (local) =>
         !config.offloads.gso ||
         host.uplinks.some(({ address, device }) => address === local.address && device?.physical),
       nowMs: () => performance.now(),
     });
-    this.steering = steeringOf(config, this.paths, locators, throttled(log));
-    const sets = new LocatorSets(locators, this.paths, this.steering.routeControl);
-    for (const { config: instance, table } of instances) {
-      const mapCache = new MapCache(pool.words, table, sets);
-      for (const { prefix, locators: remotes } of instance.mappings)
-        mapCache.set(prefix, withClassBits(config, remotes));
-      this.mapCaches.set(instance.id, mapCache);
-    }
-    this.pathIds = new PathIds(tables, pool, sets, new Map(instances.map(({ table }) => [table.id, table])));
-    for (const path of config.paths) this.pathIds.set(path.id, this.stepOf(path), path.from);
+    this.sets = new LocatorSets([], this.paths);
+    this.classes = new ClassTable(tables, pool);
+    this.pathIds = new PathIds(tables, pool, this.sets, this.instanceTables);
+    dataPlane.use(config);
+    this.steering = this.steer();
+    this.writeEntries(undefined);
   }
 
-  async start(undo: Undo, events: Omit<HostEvents, "onInterfaces">): Promise<void> {
+  async start(undo: Undo, events: HostEvents): Promise<void> {
     // Packets wait in the TUN's queues until the paths are known and the forwarders run.
+    this.host.intent = this.intent();
     await this.host.install(undo);
     this.paths.recheck();
     this.checkNeighbours();
@@ -84,7 +95,10 @@ export class Tunnel {
 
     const follower = (this.follower = new HostFollower(this.host, this.paths, this.log, {
       ...events,
-      onInterfaces: () => this.checkNeighbours(),
+      onInterfaces: (interfaces) => {
+        this.checkNeighbours();
+        events.onInterfaces(interfaces);
+      },
     }));
     const housekeeping = setInterval(() => this.keepHouse(), HOUSEKEEPING_INTERVAL_MS);
     undo.add(() => {
@@ -95,8 +109,56 @@ export class Tunnel {
     });
   }
 
+  /** Opens what another configuration needs, or fails. Nothing that is in use changes. */
+  async prepare(config: Config, mayLackLocators: boolean): Promise<void> {
+    await this.host.inspect(
+      hostIntentOf(config, []),
+      mayLackLocators || isSame(config.locators, this.config.locators),
+    );
+    this.dataPlane.open(config);
+  }
+
+  /** Brings the tables to a configuration that has been prepared. `settle` does the same for the host. */
+  use(config: Config): void {
+    const before = this.config;
+    const inputsOf = ({ locators, routeControl, probing }: Config): unknown[] => [
+      locators,
+      routeControl,
+      probing.interval,
+    ];
+    this.config = config;
+    // First, as an instance may be taking the number.
+    removePathIds(this.pathIds, before, config);
+    this.dataPlane.use(config);
+    for (const eid of this.away) this.databaseOf(eid)?.set(eid.prefix, Target.Away);
+    if (!isSame(inputsOf(before), inputsOf(config))) this.steering = this.steer(this.steering);
+    this.writeEntries(before);
+    this.mapCacheChanged();
+  }
+
+  async settle(): Promise<void> {
+    await this.follower?.adopt(() => this.intent());
+  }
+
   isUp(locator: Address): boolean {
     return this.host.uplinks.some(({ address, state }) => state === "up" && address.equals(locator));
+  }
+
+  isDrained(locator: Address): boolean {
+    return this.dataPlane.locators.some(({ address, isDrained }) => isDrained && address.equals(locator));
+  }
+
+  drain(address: Address, isDrained: boolean): void {
+    const { locators } = this.dataPlane;
+    const locator = locators.find((each) => each.address.equals(address));
+    if (!locator) throw new UserError(`${address} is not a locator of ${this.config.name}`);
+    const hasStandIn = locators.some(
+      (other) => other !== locator && !other.isDrained && this.isUp(other.address),
+    );
+    if (isDrained && !hasStandIn)
+      throw new UserError(`no other locator is up and in use, so ${address} cannot be drained`);
+    locator.isDrained = isDrained;
+    this.paths.reportsChanged([...this.paths.pairs.all()].filter(({ local }) => local === locator));
   }
 
   /** Has the forwarders try their held packets again: once, however many changes come in this turn. */
@@ -112,18 +174,14 @@ export class Tunnel {
   /** Follows a prefix that has left the site or returned, in the tables and in the host's routes. */
   presenceChanged(eid: Eid, database: Database): void {
     const { prefix } = eid;
-    const trie = this.dataPlane.instances
-      .find(({ table }) => table.id === eid.instance)
-      ?.table.trie(Tries.Database, prefix.family);
+    const trie = this.databaseOf(eid);
     const own = database.mappings.get(eid);
     if (database.away.get(eid)) trie?.set(prefix, Target.Away);
     else if (own) trie?.set(prefix, own.version);
     else trie?.delete(prefix);
 
-    this.host.intent = hostIntentOf(
-      this.config,
-      Array.from(database.away.values(), (absence) => absence.eid),
-    );
+    this.away = Array.from(database.away.values(), (absence) => absence.eid);
+    this.host.intent = this.intent();
     this.follower?.follow(HostChange.Interface);
   }
 
@@ -144,9 +202,45 @@ export class Tunnel {
     return neighbour && { action: "hand-over", neighbour };
   }
 
-  private stepOf({ swap, deliver }: PathConfig): Step {
-    if (swap) return { action: "swap", ...swap, pathId: swap.pathId ?? 0 };
-    return this.handOver(deliver?.via ?? []) ?? { action: "deliver", instance: deliver?.instance ?? 0 };
+  private intent(): HostIntent {
+    return hostIntentOf(this.config, this.dataPlane.neighbours, this.away);
+  }
+
+  private databaseOf({ instance, prefix }: Eid): PrefixTrie | undefined {
+    return this.instanceTables.get(instance)?.trie(Tries.Database, prefix.family);
+  }
+
+  private steer(predecessor?: SteeringParts): SteeringParts {
+    const { config, paths } = this;
+    const { locators, tables } = this.dataPlane;
+    const steering = steeringOf(config, paths, locators, this.log, { predecessor });
+    paths.table.classes = 1 + config.routeControl.classes.length;
+    this.sets.rebuild(locators, steering.routeControl, (successors) => {
+      for (const user of [...this.mapCaches.values(), this.pathIds]) user.retarget(successors);
+    });
+    writeClasses(config, tables, this.classes);
+    return steering;
+  }
+
+  private writeEntries(before: Config | undefined): void {
+    const { config, mapCaches, instanceTables, dataPlane } = this;
+    for (const [id, table] of instanceTables) {
+      if (dataPlane.instances.some((open) => open.table === table)) continue;
+      mapCaches.get(id)?.clear();
+      mapCaches.delete(id);
+      instanceTables.delete(id);
+    }
+    for (const { table } of dataPlane.instances.filter((open) => !instanceTables.has(open.table.id))) {
+      instanceTables.set(table.id, table);
+      mapCaches.set(table.id, new MapCache(dataPlane.pool.words, table, this.sets));
+    }
+    writeMappings(mapCaches, before, config);
+    for (const path of config.paths)
+      this.pathIds.set(
+        path.id,
+        stepOf(path, (via) => this.handOver(via)),
+        path.from,
+      );
   }
 
   private checkNeighbours(): void {
@@ -158,7 +252,6 @@ export class Tunnel {
 
   private keepHouse(): void {
     resample(this.paths.pairs, this.mapCaches);
-    this.dataPlane.pool.reclaim();
-    this.dataPlane.followOffloads();
+    this.dataPlane.keepHouse();
   }
 }

@@ -1,4 +1,5 @@
 /** Traffic classes, as a bit for each class that a DSCP, a port or a source can belong to. */
+import { FAMILIES, type Family } from "../net/address.js";
 import type { Prefix } from "../net/prefix.js";
 import type { Pool } from "./pool.js";
 import { PrefixTrie } from "./prefix-trie.js";
@@ -21,34 +22,44 @@ export interface ClassMatch {
   readonly ports: readonly { readonly first: number; readonly last: number }[];
 }
 
-/** Class 0 is the rest, so `classes[i]` becomes class i + 1. */
-export function compileClasses(
-  { classes: table, settings }: SharedTables,
-  pool: Pool,
-  classes: readonly ClassMatch[],
-): void {
-  if (classes.length === 0) return;
-  const bitsWhere = (matches: (match: ClassMatch) => boolean): number =>
-    classes.reduce((bits, match, i) => bits | (Number(matches(match)) << i), 0);
-  const anyOr = <T>(items: readonly T[], matches: (item: T) => boolean): boolean =>
-    items.length === 0 || items.some(matches);
+/** Writes the classes that packets are sorted into. */
+export class ClassTable {
+  private tries: Record<Family, PrefixTrie> | undefined;
 
-  for (let value = 0; value < 64; value++)
-    table[Classes.ByDscp + value] = bitsWhere(({ dscp }) => anyOr(dscp, (d) => d === value));
-  table[Classes.NoPorts] = bitsWhere(({ ports }) => ports.length === 0);
-  for (let port = 0; port <= 0xffff; port++) {
-    table[Classes.ByPort + port] = bitsWhere(({ ports }) =>
-      anyOr(ports, ({ first, last }) => port >= first && port <= last),
-    );
+  constructor(
+    private readonly tables: SharedTables,
+    private readonly pool: Pool,
+  ) {}
+
+  /** Class 0 is the rest, so `classes[i]` becomes class i + 1. */
+  write(classes: readonly ClassMatch[]): void {
+    const { classes: table, settings } = this.tables;
+    if (classes.length === 0) {
+      settings[Setting.ClassSources4] = 0;
+      return;
+    }
+    const bitsWhere = (matches: (match: ClassMatch) => boolean): number =>
+      classes.reduce((bits, match, i) => bits | (Number(matches(match)) << i), 0);
+    const anyOr = <T>(items: readonly T[], matches: (item: T) => boolean): boolean =>
+      items.length === 0 || items.some(matches);
+
+    for (let value = 0; value < 64; value++)
+      table[Classes.ByDscp + value] = bitsWhere(({ dscp }) => anyOr(dscp, (d) => d === value));
+    table[Classes.NoPorts] = bitsWhere(({ ports }) => ports.length === 0);
+    for (let port = 0; port <= 0xffff; port++) {
+      table[Classes.ByPort + port] = bitsWhere(({ ports }) =>
+        anyOr(ports, ({ first, last }) => port >= first && port <= last),
+      );
+    }
+    const tries = (this.tries ??= { 4: new PrefixTrie(this.pool, 4), 6: new PrefixTrie(this.pool, 6) });
+    const bitsOf = (prefix: Prefix): number =>
+      bitsWhere(({ sources }) => sources.some((source) => source.covers(prefix)));
+    for (const family of FAMILIES) {
+      const own = classes.flatMap(({ sources }) => sources).filter((prefix) => prefix.family === family);
+      tries[family].sync(new Map(own.map((prefix) => [prefix, bitsOf(prefix)])));
+    }
+    settings[Setting.AnySourceClasses] = bitsWhere(({ sources }) => sources.length === 0);
+    settings[Setting.ClassSources6] = tries[6].root;
+    settings[Setting.ClassSources4] = tries[4].root;
   }
-  const tries = { 4: new PrefixTrie(pool, 4), 6: new PrefixTrie(pool, 6) };
-  for (const prefix of classes.flatMap(({ sources }) => sources)) {
-    tries[prefix.family].set(
-      prefix,
-      bitsWhere(({ sources }) => sources.some((source) => source.covers(prefix))),
-    );
-  }
-  settings[Setting.AnySourceClasses] = bitsWhere(({ sources }) => sources.length === 0);
-  settings[Setting.ClassSources4] = tries[4].root;
-  settings[Setting.ClassSources6] = tries[6].root;
 }

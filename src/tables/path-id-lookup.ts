@@ -1,10 +1,13 @@
 /** What a Path-ID means here: the layout of its rule, and its readers. mapping/path-ids.ts is the writer. */
 import { wordMask } from "../net/address.js";
+import { Id } from "./shared.js";
 
-/** Shared by all the IDs that differ only in their outgoing ID. Never changed once it is published. */
+/** Shared by all the IDs that differ only in their outgoing ID. Only its target ever changes. */
 export const enum Rule {
   Action,
   Target,
+  /** One more than the outgoing ID, if the rule has one of its own; else 0. See outgoingIdOf. */
+  Outgoing,
   /** The next router, for traces. The family is 0 if there is none. */
   NextFamily,
   Next,
@@ -37,6 +40,12 @@ export const FIRST_PATH_ID = 0x800000;
 /** The bit of an inner family in a neighbour's flags, which is set while it can be reached. */
 export function familyBit(family: number): number {
   return family === 4 ? 1 : 2;
+}
+
+/** An ID's own word cannot change together with its rule, so the rule of one that has changed overrides it. */
+export function outgoingIdOf(words: Int32Array, ids: Int32Array, id: number, rule: number): number {
+  const own = words[rule + Rule.Outgoing];
+  return own === 0 ? ids[Id.Words * id + Id.Outgoing] : own - 1;
 }
 
 /** Whether the router at `address[at]` was given the IDs of this rule. */

@@ -7,6 +7,8 @@ import { Group, MAX_PATHS, Path } from "./shared.js";
 
 /** Writes the records of paths, and of the groups that spread flows over them. */
 export class PathTable {
+  /** The traffic classes of the groups that are added from now on, with class 0. */
+  classes = 1;
   private readonly words: Int32Array;
   private readonly freeCounters: number[] = [];
   private pathsCounted = 0;
@@ -14,8 +16,6 @@ export class PathTable {
   constructor(
     private readonly pool: Pool,
     private readonly counters: readonly Float64Array[],
-    /** Traffic classes, with class 0. */
-    readonly classes = 1,
   ) {
     this.words = pool.words;
   }
@@ -75,15 +75,16 @@ export class PathTable {
   /** @param like A group whose flows should keep their paths in the new one, as far as they can. */
   addGroup(candidates: number, like = 0): number {
     const mask = candidates > 1 ? Group.MaxBuckets - 1 : 0;
-    const group = this.pool.allocate(this.groupWords(mask));
+    const group = this.pool.allocate(groupWords(mask, this.classes));
     this.words[group + Group.Mask] = mask;
+    this.words[group + Group.Classes] = this.classes;
     for (let i = 0; like !== 0 && i < this.classes; i++)
       this.bucketsOf(group, i).set(this.bucketsOf(like, i).subarray(0, mask + 1));
     return group;
   }
 
   removeGroup(group: number): void {
-    this.pool.retire(group, this.groupWords(this.words[group + Group.Mask]));
+    this.pool.retire(group, groupWords(this.words[group + Group.Mask], this.words[group + Group.Classes]));
   }
 
   /** Returns whether any flow that had a path has been moved. */
@@ -103,13 +104,16 @@ export class PathTable {
     return buckets.reduce((count, owner) => count + Number(owner === path), 0) / buckets.length;
   }
 
-  private groupWords(mask: number): number {
-    return Group.Buckets + (mask === 0 ? 1 : this.classes * Group.MaxBuckets);
-  }
-
   private bucketsOf(group: number, trafficClass: number): Int32Array {
     const mask = this.words[group + Group.Mask];
-    const first = group + Group.Buckets + (mask === 0 ? 0 : trafficClass * Group.MaxBuckets);
+    const first =
+      group +
+      Group.Buckets +
+      (mask === 0 || trafficClass >= this.words[group + Group.Classes] ? 0 : trafficClass * Group.MaxBuckets);
     return this.words.subarray(first, first + mask + 1);
   }
+}
+
+function groupWords(mask: number, classes: number): number {
+  return Group.Buckets + (mask === 0 ? 1 : classes * Group.MaxBuckets);
 }

@@ -105,6 +105,18 @@ export class PrefixTrie {
     return true;
   }
 
+  /** Leaves it with just these prefixes. None is removed before the rest are in. */
+  sync(wanted: ReadonlyMap<Prefix, number>): void {
+    const kept = new Set(Array.from(wanted, ([prefix, target]) => this.set(prefix, target)));
+    for (const entry of this.entries()) if (!kept.has(entry)) this.delete(this.prefixOf(entry));
+  }
+
+  /** Nothing may point to its root any longer. */
+  dispose(): void {
+    this.sync(new Map());
+    this.pool.retire(this.root, ROOT_WORDS);
+  }
+
   private get recordWords(): number {
     return Guard.Key + this.keyWords;
   }

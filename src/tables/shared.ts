@@ -125,6 +125,8 @@ export function rootOf(words: Int32Array, instance: number, tries: Tries, family
 export const enum Group {
   /** The number of buckets, less one. If there are several, each traffic class has so many. */
   Mask,
+  /** How many classes it has buckets for. While the classes are being changed, a packet may be in a later one. */
+  Classes,
   /** Each holds a path, or 0 when none is usable. The flow hash picks one. */
   Buckets,
   MaxBuckets = 256,

@@ -70,7 +70,7 @@ test("a route is not used if it has been through this AS, has no exit, is for ou
     [],
     [`${B2} 0`],
   ]);
-  expect(router.distributor.sessions[0].refused).toBe(2);
+  expect(router.distributor.sessions[0].refused).toBe(1);
 });
 
 test("a plain neighbour's routes get an ID that hands packets over, and our own packets go natively", () => {

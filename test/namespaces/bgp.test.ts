@@ -78,7 +78,12 @@ test("an edge learns three paths, each takes its own links, a distant cut is lef
       .filter(({ address }) => !["198.18.2.2", "198.18.6.2"].includes(address))
       .map(({ address, pathId }) => `${address}/${pathId ?? ""}`),
   );
-  expect(distinct(Array.from(hopsByFlow.values(), (hops) => [...hops].sort()))).toEqual(distinct(captured));
+  const taken = distinct(Array.from(hopsByFlow.values(), (hops) => [...hops].sort()));
+  expect(taken).toEqual(expect.arrayContaining(distinct(captured)));
+  // Of a train, a capture shows only the first datagram, so some flows are seen on only a part of their way.
+  expect(
+    taken.filter((hops) => !captured.some((path) => hops.split(" ").every((hop) => path.includes(hop)))),
+  ).toEqual([]);
   expect(await wire("_ws.malformed", "frame.number")).toEqual([]);
 
   await lab.link("c-d").cut();

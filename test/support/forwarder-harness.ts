@@ -19,6 +19,7 @@ import { Paths } from "../../src/mapping/paths.js";
 import { Address } from "../../src/net/address.js";
 import { Prefix } from "../../src/net/prefix.js";
 import { steeringOf, writeClasses } from "../../src/router/steering.js";
+import { ClassTable } from "../../src/tables/classes.js";
 import { COUNT_NAMES, DROP_NAMES, totalsByName } from "../../src/tables/counters.js";
 import { InstanceTable } from "../../src/tables/instance-table.js";
 import { takeNotices } from "../../src/tables/notices.js";
@@ -93,7 +94,7 @@ export class Harness {
   readonly pathIds: PathIds;
   /** By descriptor. */
   private readonly neighbours = new Map<number, string>();
-  private readonly sets;
+  readonly sets;
   private readonly batch = new Batch();
   private readonly native = createPacketIo(this.batch);
   private readonly forwarder;
@@ -107,19 +108,16 @@ export class Harness {
     /** For route control. */
     control?: { config; random: () => number },
   ) {
-    this.paths = new Paths(
-      new PathTable(this.pool, this.tables.counters, 1 + (control?.config.routeControl.classes.length ?? 0)),
-      {
-        pathMtu: (local, remote) =>
-          [`${local.address} ${remote}`, `${local.address}`, `${remote}`].some((key) =>
-            this.unroutable.has(key),
-          )
-            ? undefined
-            : this.mtu,
-        splitsTrains: () => this.physical,
-        nowMs: () => this.nowMs,
-      },
-    );
+    this.paths = new Paths(new PathTable(this.pool, this.tables.counters), {
+      pathMtu: (local, remote) =>
+        [`${local.address} ${remote}`, `${local.address}`, `${remote}`].some((key) =>
+          this.unroutable.has(key),
+        )
+          ? undefined
+          : this.mtu,
+      splitsTrains: () => this.physical,
+      nowMs: () => this.nowMs,
+    });
     this.locals = locals.map((spec, i) => {
       const record = this.pool.allocate(Locator.Words);
       for (let word = 0; word < Locator.Words; word++)
@@ -128,8 +126,10 @@ export class Harness {
       return { ...locator(spec), record };
     });
     this.tables.ownerByFd[SOCKET] = -this.locals[0].record;
-    this.steering = control && steeringOf(control.config, this.paths, this.locals, SILENT, control.random);
-    if (control) writeClasses(control.config, this.tables, this.pool);
+    this.steering =
+      control && steeringOf(control.config, this.paths, this.locals, SILENT, { random: control.random });
+    this.paths.table.classes += control?.config.routeControl.classes.length ?? 0;
+    if (control) writeClasses(control.config, this.tables, new ClassTable(this.tables, this.pool));
     this.sets = new LocatorSets(this.locals, this.paths, this.steering?.routeControl);
     this.addInstance(0, eids);
     this.pathIds = new PathIds(this.tables, this.pool, this.sets, this.instances);
@@ -137,7 +137,8 @@ export class Harness {
   }
 
   addInstance(id: number, eids: string[]) {
-    const table = new InstanceTable(this.tables, this.pool, id, this.flags, [tunOf(id)]);
+    const table = new InstanceTable(this.tables, this.pool, id, [tunOf(id)]);
+    table.publish(this.flags);
     this.instances.set(id, table);
     this.caches.set(id, new MapCache(this.tables.words, table, this.sets));
     this.fill(Tries.Database, eids, 0, id);

@@ -3,6 +3,7 @@ import { instancesOf, parseConfig } from "../../src/config/config.js";
 import { ControlNode } from "../../src/control/control-node.js";
 import { Address } from "../../src/net/address.js";
 import { rolesOf } from "../../src/router/roles.js";
+import { writeMappings } from "../../src/router/static-entries.js";
 import { InstanceFlag } from "../../src/tables/shared.js";
 import { decodeMessage, encodeMessage } from "../../src/wire/message.js";
 import { Harness, type Sent } from "./forwarder-harness.js";
@@ -132,7 +133,8 @@ export class Simulation {
 }
 
 export class SimulatedRouter {
-  readonly config;
+  config;
+  private readonly forwarding;
   readonly node: ControlNode;
   readonly data: Harness | undefined;
   /** The data packets that it has encapsulated. */
@@ -162,6 +164,13 @@ export class SimulatedRouter {
       simulation.unroutable.has(String(to.address))
         ? onFailure("no route to it")
         : simulation.post(String(from), String(to.address), bytes, 4342, to.port);
+    this.forwarding = this.data && {
+      mapCaches: this.data.caches,
+      isUp,
+      isDrained: () => false,
+      mapCacheChanged: () => (this.changed = true),
+      presenceChanged: () => undefined,
+    };
     this.node = new ControlNode(
       {
         transport: { sources: () => locators.filter(isUp), send },
@@ -171,16 +180,16 @@ export class SimulatedRouter {
         randomNonce: () => BigInt(simulation.random.word() >>> 0),
         increasingNonce: () => ++simulation.lastNonce,
       },
-      rolesOf(
-        config,
-        this.data && {
-          mapCaches: this.data.caches,
-          isUp,
-          mapCacheChanged: () => (this.changed = true),
-          presenceChanged: () => undefined,
-        },
-      ),
+      rolesOf(config, this.forwarding),
     );
+  }
+
+  /** Takes another configuration, with the same locators. */
+  reload(source: object) {
+    const config = parseConfig(JSON.stringify(source));
+    if (this.data) writeMappings(this.data.caches, this.config, config);
+    this.config = { ...config, locators: this.config.locators };
+    this.node.use(rolesOf(config, this.forwarding), this.simulation.nowMs);
   }
 
   /** Sends a packet from the site, and returns the locator that it left for at once, if any. */

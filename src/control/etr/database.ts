@@ -3,7 +3,7 @@ import type { Address } from "../../net/address.js";
 import type { Prefix } from "../../net/prefix.js";
 import type { MappingRecord } from "../../wire/record.js";
 import { EidMap, eidCovers, wirePrefix, type Eid } from "../eid.js";
-import { ownLocatorRecord, sortLocators } from "../locators.js";
+import { DRAINED_PRIORITY, ownLocatorRecord, sortLocators } from "../locators.js";
 
 export interface OwnMapping {
   readonly eid: Eid;
@@ -24,19 +24,41 @@ export interface RequesterRule {
   readonly locators: readonly RemoteLocator[];
 }
 
+export interface DatabaseOptions {
+  readonly mappings: readonly OwnMapping[];
+  readonly locators: readonly RemoteLocator[];
+  readonly isUp: (locator: Address) => boolean;
+  readonly isDrained: (locator: Address) => boolean;
+  readonly ttlMinutes: number;
+  readonly rules: readonly RequesterRule[];
+}
+
+export type Preference = Pick<RemoteLocator, "priority" | "weight">;
+
 /** The ETR's own mappings (RFC 9300 §3, "EID-to-RLOC Database"). */
 export class Database {
-  readonly mappings = new EidMap<OwnMapping>();
+  mappings = new EidMap<OwnMapping>();
   readonly away = new EidMap<Absence>();
+  /** Inbound control's, for each locator, in place of those configured. */
+  preferences: readonly Preference[] | undefined;
 
-  constructor(
-    mappings: readonly OwnMapping[],
-    public locators: readonly RemoteLocator[],
-    private readonly isUp: (locator: Address) => boolean,
-    private readonly ttlMinutes: number,
-    private readonly rules: readonly RequesterRule[] = [],
-  ) {
-    for (const mapping of mappings) this.mappings.set(mapping.eid, mapping);
+  constructor(private options: DatabaseOptions) {
+    this.use(options);
+  }
+
+  get locators(): RemoteLocator[] {
+    return this.options.locators.map((locator, i) => ({ ...locator, ...this.preferences?.[i] }));
+  }
+
+  /** A mapping that has not changed stays the same object. */
+  use(options: DatabaseOptions): void {
+    const before = this.mappings;
+    this.options = options;
+    this.mappings = new EidMap();
+    for (const mapping of options.mappings) {
+      const known = before.get(mapping.eid);
+      this.mappings.set(mapping.eid, known?.version === mapping.version ? known : mapping);
+    }
   }
 
   /** Whether the longest match for an EID is a mapping of ours, and not an absence. */
@@ -48,20 +70,20 @@ export class Database {
 
   /** A prefix that has moved away keeps its record, with no usable locator: it stands by for a return. */
   recordOf({ eid, version }: OwnMapping, requester?: Address): MappingRecord {
-    const rule = requester && this.rules.find(({ rlocs }) => rlocs.some((rloc) => rloc.contains(requester)));
+    const { rules, isUp, isDrained, ttlMinutes } = this.options;
+    const rule = requester && rules.find(({ rlocs }) => rlocs.some((rloc) => rloc.contains(requester)));
     const preferred = (own: RemoteLocator): RemoteLocator => ({
       ...own,
       ...rule?.locators.find(({ address }) => address.equals(own.address)),
+      ...(isDrained(own.address) && own.priority < DRAINED_PRIORITY && { priority: DRAINED_PRIORITY }),
     });
     const here = !this.away.get(eid);
     const locators = sortLocators(
-      this.locators.map((locator) =>
-        ownLocatorRecord(preferred(locator), here && this.isUp(locator.address)),
-      ),
+      this.locators.map((locator) => ownLocatorRecord(preferred(locator), here && isUp(locator.address))),
     );
     return {
       ...wirePrefix(eid),
-      ttlMinutes: this.ttlMinutes,
+      ttlMinutes,
       action: "no-action",
       authoritative: true,
       version,

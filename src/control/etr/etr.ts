@@ -1,3 +1,4 @@
+import { isSame } from "../../base/same.js";
 import { TokenBuckets } from "../../base/token-buckets.js";
 import type { Address } from "../../net/address.js";
 import type { MapNotify } from "../../wire/map-notify.js";
@@ -8,9 +9,9 @@ import type { Datagram, Environment } from "../environment.js";
 import { isOurKind } from "../identity.js";
 import { hopsOf, ownLocatorRecord, XTR_MARK } from "../locators.js";
 import { bestMatch, type Inquiry, type Replier } from "../replier.js";
-import { authenticate, encodeSigned } from "../signing.js";
+import { authenticate, encodeSigned, signingFor } from "../signing.js";
 import type { Solicitor } from "../solicitor.js";
-import type { Database, OwnMapping } from "./database.js";
+import { Database, type DatabaseOptions, type OwnMapping, type Preference } from "./database.js";
 import { Departures } from "./departures.js";
 import { Registrar, type MapServerOptions } from "./registrar.js";
 
@@ -18,13 +19,15 @@ import { Registrar, type MapServerOptions } from "./registrar.js";
 const MAX_PREFIXES_SOLICITED = 16;
 
 export interface EtrOptions {
-  readonly database: Database;
+  readonly database: DatabaseOptions;
   readonly mapServers: readonly MapServerOptions[];
   readonly identity: XtrIdentity;
+  /** Its xTR-ID was worked out from its locators. A running router keeps that when they change. */
+  readonly hasDefaultId: boolean;
   /** As an RTR or a proxy ETR, it takes traffic for EIDs that are not its own. */
   readonly relays: boolean;
   /** Called when a prefix has left the site or returned. */
-  readonly onPresenceChange: (eid: Eid) => void;
+  readonly onPresenceChange: (eid: Eid, database: Database) => void;
 }
 
 /** A site that this router has lately sent packets to. */
@@ -36,29 +39,69 @@ export interface Peer {
 /** The ETR's control plane: registers the database, answers for it, and announces its changes. */
 export class Etr {
   readonly database: Database;
-  readonly registrars: readonly Registrar[];
+  registrars: readonly Registrar[];
   readonly departures: Departures;
   /** The sender of a data packet can be forged. */
   private readonly misdirected = new TokenBuckets(1, 4);
 
   constructor(
     private readonly env: Environment,
-    private readonly options: EtrOptions,
+    private options: EtrOptions,
     private readonly replier: Replier,
     private readonly solicitor: Solicitor,
     private readonly recentPeers: (nowMs: number) => Peer[],
   ) {
-    const { database, mapServers, identity } = options;
-    this.database = database;
+    const { mapServers, identity } = options;
+    const database = (this.database = new Database(options.database));
     if (!isOurKind(identity) && mapServers.some(({ algorithm }) => algorithm !== "hkdf-sha256"))
       env.log.warn({}, "with an xtr-id of your own, only a strict Map-Server refuses replayed registrations");
     this.registrars = mapServers.map((server) => new Registrar(env, server, database, identity));
     this.departures = new Departures(env, database, (eid, nowMs) => {
-      options.onPresenceChange(eid);
+      this.options.onPresenceChange(eid, database);
       const mapping = database.mappings.get(eid);
       if (mapping) for (const registrar of this.registrars) registrar.changed(mapping);
       this.announce([eid], nowMs);
     });
+  }
+
+  /** Registers what has changed, withdraws what has gone, and announces both. */
+  use(given: EtrOptions, nowMs: number): void {
+    const { env, database, options: before, registrars } = this;
+    const keepsId = given.hasDefaultId && before.hasDefaultId;
+    const options = keepsId
+      ? { ...given, identity: { ...given.identity, xtrId: before.identity.xtrId } }
+      : given;
+    const old = database.mappings;
+    this.options = options;
+    database.use(options.database);
+
+    const isUnchanged = isSame([before.database, before.identity], [options.database, options.identity]);
+    this.registrars = options.mapServers.map((server) => {
+      const known = registrars.find((each) => each.server.address.equals(server.address));
+      const signing = signingFor(server.key, server.keyId, server.algorithm, env.strict);
+      const isSameServer = known !== undefined && isSame([known.server, known.signing], [server, signing]);
+      if (isSameServer && isUnchanged) return known;
+      const registrar = new Registrar(env, server, database, options.identity);
+      if (isSameServer) registrar.succeed(known);
+      return registrar;
+    });
+    for (const registrar of registrars) {
+      const stays = options.mapServers.some(({ address }) => address.equals(registrar.server.address));
+      registrar.withdraw(({ eid }) => !stays || !database.mappings.get(eid));
+    }
+
+    const isAlike = isSame({ ...before.database, mappings: [] }, { ...options.database, mappings: [] });
+    const changed = [...old.values(), ...database.mappings.values()]
+      .map(({ eid }) => eid)
+      .filter((eid) => !isAlike || old.get(eid) !== database.mappings.get(eid));
+    if (changed.length > 0) this.announce(changed, nowMs);
+  }
+
+  /** @param preferences For each locator; undefined for those configured. */
+  prefer(preferences: readonly Preference[] | undefined, nowMs: number): void {
+    if (preferences === this.database.preferences) return;
+    this.database.preferences = preferences;
+    this.onLocatorsChange(nowMs);
   }
 
   /** Whether this ETR would answer. */

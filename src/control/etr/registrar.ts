@@ -118,10 +118,18 @@ export class Registrar implements Role {
     );
   }
 
+  /** For the same Map-Server, what was registered stays so until it says otherwise. */
+  succeed(predecessor: Registrar): void {
+    for (const [mapping, status] of predecessor.statuses)
+      if (this.database.mappings.get(mapping.eid) === mapping) this.statuses.set(mapping, status);
+  }
+
   /** Takes back what is registered, by a TTL of 0. */
-  withdraw(): void {
+  withdraw(isGone: (mapping: OwnMapping) => boolean = () => true): void {
     for (const { mappings } of this.batches) {
-      const registered = mappings.filter((mapping) => this.statusOf(mapping).state === "registered");
+      const registered = mappings.filter(
+        (mapping) => isGone(mapping) && this.statusOf(mapping).state === "registered",
+      );
       const records = registered.map((mapping) => ({ ...this.database.recordOf(mapping), ttlMinutes: 0 }));
       if (records.length > 0) this.send(records, this.env.services.increasingNonce(), false);
     }

@@ -1,3 +1,4 @@
+import { isSame } from "../../base/same.js";
 import type { Address } from "../../net/address.js";
 import type { MapReply } from "../../wire/map-reply.js";
 import type { MapRequest } from "../../wire/map-request.js";
@@ -5,7 +6,10 @@ import type { MappingRecord } from "../../wire/record.js";
 import { eidCovers, eidOf, hostEid, type Eid } from "../eid.js";
 import type { Environment } from "../environment.js";
 import { LearnedMappings, type CacheOptions } from "./learned-mappings.js";
-import { Resolver, type ResolverClient } from "./resolver.js";
+import { Resolver, type Demand, type ResolverClient } from "./resolver.js";
+
+/** Sites register every minute, and may need a second try. */
+const REREGISTRATION_MS = 130_000;
 
 export interface ItrOptions extends CacheOptions {
   readonly resolvers: readonly Address[];
@@ -24,12 +28,28 @@ export class Itr implements ResolverClient {
 
   constructor(
     env: Environment,
-    private readonly options: ItrOptions,
+    private options: ItrOptions,
   ) {
     this.resolver = new Resolver(env, options.resolvers, this);
     this.learned = new LearnedMappings(env, options, (eid, nowMs) =>
-      this.resolver.ask({ eid, pitr: options.isProxy }, nowMs),
+      this.resolver.ask({ eid, pitr: this.options.isProxy }, nowMs),
     );
+  }
+
+  /**
+   * Keeps the learned entries that are still valid.
+   * @param options Undefined if nothing is to be learned any longer.
+   * @param statics These are in the map-caches already, in place of any learned entry of the same prefix.
+   */
+  use(options: ItrOptions | undefined, statics: readonly Eid[]): void {
+    const { learned } = this;
+    for (const eid of statics) learned.yieldTo(eid);
+    const meaningOf = (some: ItrOptions | undefined): unknown[] => [some?.proxyEtrs, some?.usesVersions];
+    const isValid = isSame(meaningOf(options), meaningOf(this.options));
+    learned.removeAll(({ eid }) => !isValid || !this.options.caches.has(eid.instance));
+    if (!options) return;
+    learned.options = this.options = options;
+    this.resolver.use(options.resolvers);
   }
 
   onMiss(instance: number, sourceEid: Address, destination: Address, nowMs: number): void {
@@ -69,10 +89,11 @@ export class Itr implements ResolverClient {
     return cached !== undefined && cached.action !== "send-map-request";
   }
 
-  accept(question: Eid, reply: MapReply, from: Address, nowMs: number): boolean {
+  accept({ eid: question, smrInvoked }: Demand, reply: MapReply, from: Address, nowMs: number): boolean {
     const { learned } = this;
     const answers = answersTo(question, reply);
     if (answers.length === 0) return false;
+    if (!smrInvoked && this.outlastsDenial(question, answers[answers.length - 1].record, nowMs)) return true;
     const wasCached = learned.byEid.covering(question).length > 0;
     const outdated = this.outdatedBy(question, answers);
 
@@ -89,6 +110,22 @@ export class Itr implements ResolverClient {
       if (entry) learned.remove(entry);
     }
     return true;
+  }
+
+  /**
+   * A Map-Server that has restarted denies every site until it registers again, with a short TTL (RFC 9301 §8.3).
+   * Of a site that has really gone, it tells by SMR.
+   */
+  private outlastsDenial(
+    question: Eid,
+    { locators, ttlMinutes, action }: MappingRecord,
+    nowMs: number,
+  ): boolean {
+    const entry = this.learned.byEid.get(question);
+    const isUnregistered = locators.length === 0 && ttlMinutes === 1 && action === "natively-forward";
+    if (!entry || entry.action || entry.gleaned || !isUnregistered) return false;
+    entry.deniedMs ??= nowMs;
+    return nowMs - entry.deniedMs < REREGISTRATION_MS;
   }
 
   /**

@@ -61,6 +61,8 @@ export interface Learned {
   /** It came from a data packet, and is not verified yet. */
   gleaned: boolean;
   expiresMs: number;
+  /** Since when its refreshes have been told that its site is not registered. */
+  deniedMs?: number | undefined;
   usedMs: number;
   /** How many looks have found it used, since it was last idle. */
   uses: number;
@@ -82,7 +84,7 @@ export class LearnedMappings implements Role {
 
   constructor(
     private readonly env: Environment,
-    private readonly options: CacheOptions,
+    public options: CacheOptions,
     private readonly refresh: (eid: Eid, nowMs: number) => void,
   ) {}
 
@@ -120,6 +122,7 @@ export class LearnedMappings implements Role {
       version,
       from,
       gleaned: false,
+      deniedMs: undefined,
       expiresMs,
     });
     this.byEid.set(eid, learned);
@@ -152,8 +155,21 @@ export class LearnedMappings implements Role {
 
   remove(learned: Learned): void {
     this.options.caches.get(learned.eid.instance)?.delete(learned.eid.prefix);
-    this.byEid.delete(learned.eid);
-    for (const set of [this.all, this.probation, this.brief]) set.delete(learned);
+    this.forget(learned);
+  }
+
+  /** Returns how many there were. */
+  removeAll(isDoomed: (learned: Learned) => boolean): number {
+    const doomed = [...this.byEid.values()].filter(isDoomed);
+    for (const learned of doomed) this.remove(learned);
+    return doomed.length;
+  }
+
+  /** For a static mapping that has just been written over what was learned. */
+  yieldTo(eid: Eid): void {
+    const same = this.byEid.get(eid);
+    if (same) this.forget(same);
+    for (const inner of [...this.byEid.inside(eid)]) this.remove(inner);
   }
 
   advance(nowMs: number): void {
@@ -168,6 +184,11 @@ export class LearnedMappings implements Role {
   /** The positive entries that have carried traffic since `sinceMs`. */
   usedSince(sinceMs: number): Learned[] {
     return [...this.all].filter(({ action, usedMs }) => !action && usedMs >= sinceMs);
+  }
+
+  private forget(learned: Learned): void {
+    this.byEid.delete(learned.eid);
+    for (const set of [this.all, this.probation, this.brief]) set.delete(learned);
   }
 
   private tend(learned: Learned, nowMs: number): void {

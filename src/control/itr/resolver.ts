@@ -41,7 +41,7 @@ export interface Query {
 
 export interface ResolverClient {
   /** Returns false if the reply does not cover the question. */
-  accept(question: Eid, reply: MapReply, from: Address, nowMs: number): boolean;
+  accept(question: Demand, reply: MapReply, from: Address, nowMs: number): boolean;
   /** Whether some answer has settled a miss. */
   isResolved(eid: Eid): boolean;
 }
@@ -49,25 +49,31 @@ export interface ResolverClient {
 /** Asks Map-Resolvers, within the RFC's rate limits, until an answer comes or none is wanted any more. */
 export class Resolver implements Role {
   wakeAtMs = Infinity;
-  readonly resolvers: readonly MapResolver[];
+  resolvers: readonly MapResolver[] = [];
   /** An answered query stays until its second is up, to hold back the next one. */
   readonly queries = new Map<string, Query>();
   private readonly byNonce = new Map<bigint, Query>();
-  private preferred: MapResolver;
+  private preferred: MapResolver | undefined;
 
   constructor(
     private readonly env: Environment,
     addresses: readonly Address[],
     private readonly client: ResolverClient,
   ) {
-    this.resolvers = addresses.map((address) => ({
-      address,
-      state: "unused",
-      detail: undefined,
-      requests: 0,
-      replies: 0,
-    }));
-    this.preferred = this.resolvers[0];
+    this.use(addresses);
+  }
+
+  use(addresses: readonly Address[]): void {
+    this.resolvers = addresses.map(
+      (address) =>
+        this.resolvers.find((known) => known.address.equals(address)) ?? {
+          address,
+          state: "unused",
+          detail: undefined,
+          requests: 0,
+          replies: 0,
+        },
+    );
   }
 
   /** @param limitedAs The prefix whose rate limit applies. */
@@ -110,7 +116,7 @@ export class Resolver implements Role {
     this.preferred = query.resolver;
     this.setState(query.resolver, "answering");
     query.resolver.replies++;
-    if (!this.client.accept(eid, reply, from, nowMs)) {
+    if (!this.client.accept(query.demand, reply, from, nowMs)) {
       query.problem = "reply-not-covering";
       this.env.drops["reply-not-covering"]++;
       this.env.log.warn({ eid: eidText(eid), from }, "refused a Map-Reply that does not cover the question");
@@ -157,7 +163,7 @@ export class Resolver implements Role {
     const last = query.sends === 0 ? undefined : query.resolver;
     const resolver = (query.resolver = last
       ? resolvers[(resolvers.indexOf(last) + 1) % resolvers.length]
-      : this.preferred);
+      : (resolvers.find((each) => each === this.preferred) ?? resolvers[0]));
     const attempt = Math.floor(query.sends / resolvers.length);
     query.again = false;
     query.dueMs = nowMs + (++query.sends > RETRANSMISSIONS ? PAUSE_MS : INTERVAL_MS);

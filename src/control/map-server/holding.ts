@@ -39,7 +39,7 @@ export interface Holding {
 
 /** The xTRs of one site share a prefix. Between sites it moves. */
 export function sameSite({ registrant: a }: Claim, { registrant: b }: Claim): boolean {
-  return a.site === b.site && (a.identity?.siteId ?? 0n) === (b.identity?.siteId ?? 0n);
+  return a.site.name === b.site.name && (a.identity?.siteId ?? 0n) === (b.identity?.siteId ?? 0n);
 }
 
 /**

@@ -1,3 +1,4 @@
+import { isSame } from "../../base/same.js";
 import { TokenBuckets } from "../../base/token-buckets.js";
 import type { Address } from "../../net/address.js";
 import type { MappingRecord } from "../../wire/record.js";
@@ -33,12 +34,23 @@ export class MapServer {
     private readonly replier: Replier,
     private readonly solicitor: Solicitor,
   ) {
-    this.sites = new Sites(sites, env.strict);
-    for (const names of this.sites.lookalikes())
-      env.log.warn({ sites: names }, "sites that share a prefix and a key cannot be told apart");
+    this.sites = new Sites(sites, env);
+    this.warnOfLookalikes();
     this.notifier = new Notifier(env);
     this.registry = new Registry(env, solicitor, this.notifier);
     this.desk = new RegisterDesk(env, this.sites, this.registry);
+  }
+
+  /** A registration stays while its site may still have the prefix, even if the key has changed. */
+  use(sites: readonly Site[], nowMs: number): void {
+    if (isSame(sites, this.sites.all)) return;
+    this.sites.use(sites);
+    this.warnOfLookalikes();
+    const byName = new Map(sites.map((site) => [site.name, site]));
+    this.registry.retain((eid, { registrant }) => {
+      const site = byName.get(registrant.site.name);
+      return site !== undefined && !this.sites.objectionTo(site, eid);
+    }, nowMs);
   }
 
   /** The request came in an ECM, and is no probe. */
@@ -85,6 +97,11 @@ export class MapServer {
       .flatMap(({ address }) => hopsOf(address).slice(-1))
       .filter((rloc) => this.env.sourceFor(rloc) && !this.env.isOwn(rloc));
     return addresses.find((rloc) => rloc.equals(claim.registrant.from.address)) ?? addresses.at(0);
+  }
+
+  private warnOfLookalikes(): void {
+    for (const names of this.sites.lookalikes())
+      this.env.log.warn({ sites: names }, "sites that share a prefix and a key cannot be told apart");
   }
 
   private hasAllInside({ registrant }: Claim, holding: Holding): boolean {

@@ -49,6 +49,13 @@ export class Registry implements Role {
     }
   }
 
+  retain(isAllowed: (eid: Eid, claim: Claim) => boolean, nowMs: number): void {
+    for (const holding of [...this.holdings.values()]) {
+      const allowed = holding.claims.filter((claim) => isAllowed(holding.eid, claim));
+      if (allowed.length < holding.claims.length) this.update(holding, allowed, nowMs);
+    }
+  }
+
   advance(nowMs: number): void {
     this.all.sweep(SWEEPS_PER_PASS, (holding) => {
       const expired = holding.claims.find(({ expiresMs }) => expiresMs <= nowMs);
@@ -109,7 +116,7 @@ export class Registry implements Role {
 
 /** By its locators too, since an xTR that is set up anew may come back under another ID. */
 function isSameXtr(a: Claim, b: Claim): boolean {
-  if (a.registrant.site !== b.registrant.site) return false;
+  if (a.registrant.site.name !== b.registrant.site.name) return false;
   const own = ({ locators }: Claim): unknown[] =>
     locators.filter(({ local }) => local).map(({ address }) => address);
   return (

@@ -35,15 +35,22 @@ interface Allowance {
 
 /** Who may register what, and whose key signed a Map-Register. */
 export class Sites {
-  readonly allowances = new EidMap<Allowance>();
+  all: readonly Site[] = [];
+  allowances = new EidMap<Allowance>();
   /** Of MACs computed only to explain a refusal. */
   private readonly searchBudget = new TokenBuckets(2000, 2000);
 
   constructor(
-    readonly all: readonly Site[],
-    private readonly strict: Strictness,
+    sites: readonly Site[],
+    private readonly env: { readonly strict: Strictness },
   ) {
-    for (const site of all) {
+    this.use(sites);
+  }
+
+  use(sites: readonly Site[]): void {
+    this.all = sites;
+    this.allowances = new EidMap();
+    for (const site of sites) {
       for (const eid of site.eids) {
         const allowance = this.allowances.get(eid) ?? { eid, sites: [] };
         allowance.sites.push(site);
@@ -60,7 +67,7 @@ export class Sites {
   ): { site: Site; signing: Signing } | Objection {
     const candidates = eids.map((eid) => this.covering(eid)).find(({ length }) => length > 0) ?? [];
     const claimed = candidates.at(0);
-    const problem = algorithmProblem(register, this.strict);
+    const problem = algorithmProblem(register, this.env.strict);
     if (problem) return { reason: "unsupported-algorithm", detail: problem, site: claimed };
 
     // Of sites that share a key, it is the one that may register the most of this.
@@ -143,7 +150,7 @@ export class Sites {
     bytes: Uint8Array,
   ): { site: Site; signing: Signing } | undefined {
     for (const site of sites) {
-      const signing = authenticate(bytes, register, site.key, this.strict);
+      const signing = authenticate(bytes, register, site.key, this.env.strict);
       if (signing) return { site, signing };
     }
     return undefined;

@@ -1,4 +1,5 @@
 import { sum } from "../../base/statistics.js";
+import { staticMappingsOf } from "../../config/config.js";
 import type { Query } from "../../control/itr/resolver.js";
 import type { LocatorSet, RemoteLocator } from "../../mapping/locator-set.js";
 import type { Path } from "../../mapping/paths.js";
@@ -55,7 +56,7 @@ export interface MapCacheReport {
 export function mapCacheReport({ tunnel, control, config, bgp }: Router, eid?: Address): MapCacheReport {
   if (!tunnel) return { entries: [], unresolved: [] };
   const { itr } = control.node;
-  const configured = new Set(bgp ? config.mappings.map(({ prefix }) => prefix.toString()) : []);
+  const configured = new Set(bgp ? staticMappingsOf(config).map(({ prefix }) => prefix.toString()) : []);
   const reports = new Map<LocatorSet | undefined, LocatorReport[]>();
   const entries = [...tunnel.mapCaches].flatMap(([instance, mapCache]) =>
     (eid ? [mapCache.match(eid) ?? []].flat() : mapCache.list()).map(({ prefix, set }): CacheEntryReport => {

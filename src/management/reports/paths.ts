@@ -1,6 +1,6 @@
 import { classesOf } from "../../config/route-control.js";
 import type { LocatorSet } from "../../mapping/locator-set.js";
-import type { PairState } from "../../mapping/pairs.js";
+import { isDrained, type PairState } from "../../mapping/pairs.js";
 import type { Path } from "../../mapping/paths.js";
 import type { Address } from "../../net/address.js";
 import type { Router } from "../../router/router.js";
@@ -20,6 +20,8 @@ export interface MeasuredPath {
 }
 
 export interface PathReport extends MeasuredPath {
+  /** At either end. */
+  drained: boolean;
   probeIntervalMs: number;
   /** Sent on it, for every destination that has it. */
   mbps: number;
@@ -49,6 +51,7 @@ export function pathsReport({ tunnel, pathControl, config }: Router, eid?: Addre
     prefixCount: 0,
     paths: Array.from(new Set(candidates.map(({ path }) => path)), (path) => ({
       ...measuredPath(path),
+      drained: isDrained(path.pair),
       probeIntervalMs: pathControl.reachability.intervalOf(path.pair),
       mbps: rounded(path.mbps),
       shares: Object.fromEntries(

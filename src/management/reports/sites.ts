@@ -1,6 +1,5 @@
 import type { Refusal } from "../../control/counters.js";
 import { activeClaims } from "../../control/map-server/holding.js";
-import type { Site } from "../../control/map-server/sites.js";
 import type { Router } from "../../router/router.js";
 import {
   eidReport,
@@ -39,12 +38,12 @@ export interface SitesReport {
 export function sitesReport({ control }: Router): SitesReport {
   const { mapServer } = control.node;
   if (!mapServer) return { sites: [], refusals: [] };
-  const bySite = new Map<Site, RegistrationReport[]>(mapServer.sites.all.map((site) => [site, []]));
+  const bySite = new Map<string, RegistrationReport[]>(mapServer.sites.all.map(({ name }) => [name, []]));
   for (const holding of mapServer.registry.holdings.values()) {
     const active = activeClaims(holding);
     for (const claim of holding.claims) {
       const { site, from, identity, proxyReply } = claim.registrant;
-      bySite.get(site)?.push({
+      bySite.get(site.name)?.push({
         ...eidReport(holding.eid),
         from: from.address.toString(),
         xtrId: identity?.xtrId ?? null,
@@ -58,10 +57,10 @@ export function sitesReport({ control }: Router): SitesReport {
   }
 
   return {
-    sites: Array.from(bySite, ([{ name, eids }, registrations]) => ({
+    sites: mapServer.sites.all.map(({ name, eids }) => ({
       name,
       eids: eids.map(eidReport),
-      registrations,
+      registrations: bySite.get(name) ?? [],
     })),
     refusals: Array.from(
       mapServer.desk.refusals.values(),

@@ -15,12 +15,15 @@ export interface SummaryReport extends CountersReport {
   pid: number;
   uptimeSeconds: number;
   roles: string[];
+  /** `lastProblem` is why the last reload was refused, if it was. */
+  reloads: { applied: number; refused: number; lastProblem: string | null };
   forwarders: number;
   offloads: Record<string, OffloadState>;
   locators: {
     address: string;
     interface: string | null;
     state: UplinkState;
+    drained: boolean;
     priority: number;
     weight: number;
   }[];
@@ -53,16 +56,18 @@ export function summaryReport(router: Router): SummaryReport {
     pid: process.pid,
     uptimeSeconds: secondsSince(router.startedMs),
     roles: roleNames(router),
+    reloads: { ...router.reloads, lastProblem: router.reloads.lastProblem ?? null },
     forwarders: tunnel?.dataPlane.forwarders.size ?? 0,
     offloads: tunnel?.dataPlane.offloadStates() ?? {},
-    locators: config.locators.map(({ address, priority, weight }, i) => {
-      const uplink = tunnel?.host.uplinks[i];
+    locators: config.locators.map(({ address, priority, weight }) => {
+      const uplink = tunnel?.host.uplinks.find((each) => each.address === address);
       const present = control.ports.some((port) => port.address === address && port.wasPresent);
       const state = uplink?.state ?? (present ? "up" : "absent");
       return {
         address: address.toString(),
         interface: uplink?.device?.name ?? null,
         state,
+        drained: tunnel?.isDrained(address) ?? false,
         priority,
         weight,
       };
