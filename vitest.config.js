@@ -7,5 +7,7 @@ export default defineConfig({
     hookTimeout: 60_000,
     // The tests in namespaces spend half their time waiting.
     maxWorkers: 3,
+    // No test leaves state in a module, and loading them anew for each file is a tenth of the work.
+    isolate: false,
   },
 });

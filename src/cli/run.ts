@@ -3,6 +3,7 @@ import { setFlagsFromString } from "node:v8";
 import { messageOf, UserError } from "../base/errors.js";
 import { loadConfig, type Config } from "../config/config.js";
 import { formatProblem, InvalidFileError } from "../config/yaml-file.js";
+import { notifyReady } from "../host/service-manager.js";
 import { serveControlSocket } from "../management/control-server.js";
 import { summaryReport } from "../management/reports/summary.js";
 import { Router } from "../router/router.js";
@@ -31,6 +32,10 @@ export async function run(file: string, options: { logLevel: string }): Promise<
     logger.release();
     const { roles, forwarders, offloads } = summaryReport(router);
     log.info(router.tunnel ? { roles, forwarders, offloads } : { roles }, "running");
+
+    await notifyReady().catch((error: unknown) =>
+      log.warn({ cause: messageOf(error) }, "could not tell systemd that it is ready"),
+    );
 
     const reason = await ended;
     closeSocket();

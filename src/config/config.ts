@@ -109,7 +109,7 @@ export function neighboursOf({ paths, bgp }: Config): Address[][] {
 /** A key file is read only by a router that runs: `xtr check` need not be allowed to. */
 export function keyOf({ key, keyFile = "" }: Keyed): Secret {
   if (key) return key;
-  const text = readText(keyFile).replace(/\n+$/, "");
+  const text = readText(keyFile, 1).replace(/\n+$/, "");
   if (text === "") throw new UserError(`${keyFile}: the key file is empty`);
   return new Secret(text);
 }

@@ -6,6 +6,7 @@ import { prefix as prefixValue } from "./values.js";
 import { InvalidFileError, readText, type FileProblem } from "./yaml-file.js";
 
 const MAX_PROBLEMS = 100;
+const MAX_MEGABYTES = 128;
 type Locators = MappingConfig["locators"];
 
 export class MappingList {
@@ -26,7 +27,7 @@ export function readMappingList(
   file: string,
   objectionTo: (locators: Locators) => string | undefined,
 ): MappingList {
-  const text = readText(file);
+  const text = readText(file, MAX_MEGABYTES);
   const mappings: MappingConfig[] = [];
   const problems: FileProblem[] = [];
   // Lines with the same locators share one list of them.

@@ -14,12 +14,16 @@ export class Problem {
   constructor(readonly message: string) {}
 }
 
-/** A value read from one piece of text. `expected` completes "expected …". */
-export function scalar<T>(expected: string, read: (text: string) => T | Problem | undefined): z.ZodType<T> {
+/** A value read from one piece of text. `expected` completes "expected …"; `hints` are for json-schema.ts. */
+export function scalar<T>(
+  expected: string,
+  read: (text: string) => T | Problem | undefined,
+  hints: object = {},
+): z.ZodType<T> {
   const text = z.string({
     error: ({ input }) => (input === undefined ? `is missing; give ${expected}` : `expected ${expected}`),
   });
-  return text.transform((input, context) => {
+  return text.meta({ description: expected, ...hints }).transform((input, context) => {
     const value = read(input.trim()) ?? new Problem(`expected ${expected}, not ${JSON.stringify(input)}`);
     if (!(value instanceof Problem)) return value;
     context.addIssue({ code: "custom", message: value.message });
@@ -64,7 +68,9 @@ export const portRange = scalar("a port, or a range such as 5060-5070", (text) =
 });
 
 export function oneOf<const T extends string>(...choices: T[]): z.ZodType<T> {
-  return scalar(`one of ${choices.join(", ")}`, (text) => choices.find((c) => c === text.toLowerCase()));
+  return scalar(`one of ${choices.join(", ")}`, (text) => choices.find((c) => c === text.toLowerCase()), {
+    examples: choices,
+  });
 }
 
 export const flag = scalar("true or false", (text) =>
@@ -137,11 +143,13 @@ type Section<Shape extends z.ZodRawShape> = {
 
 /**
  * A mapping with known keys, which come out in camel case.
+ * @param takesText For the JSON Schema.
  * @param shorthand The key that bare text stands for: `192.0.2.10` for `{ address: 192.0.2.10 }`.
  */
 export function section<Shape extends z.ZodRawShape>(
   shape: Shape,
   shorthand?: keyof Shape,
+  takesText = shorthand !== undefined,
 ): z.ZodType<Section<Shape>> {
   const keys = Object.keys(shape);
   const object = z.strictObject(shape, {
@@ -152,7 +160,7 @@ export function section<Shape extends z.ZodRawShape>(
   });
   const expand = (value: unknown): unknown =>
     value === "" ? {} : typeof value === "string" && shorthand ? { [shorthand]: value } : value;
-  return z.preprocess(expand, object).transform((value) => {
+  return z.preprocess(expand, object.meta({ alone: takesText })).transform((value) => {
     const entries = Object.entries(value).map(([key, item]) => [camelCase(key), item]);
     return Object.fromEntries(entries) as Section<Shape>;
   });
@@ -166,7 +174,7 @@ export function switches<const Name extends string>(
   const each = <T>(value: T): Record<Name, T> =>
     Object.fromEntries(names.map((key) => [key, value])) as Record<Name, T>;
   const expand = (value: unknown = ""): unknown => (flag.safeParse(value).success ? each(value) : value);
-  return z.preprocess(expand, section(each<z.ZodType<boolean>>(flag.default(fallback))));
+  return z.preprocess(expand, section(each<z.ZodType<boolean>>(flag.default(fallback)), undefined, true));
 }
 
 function camelCase(key: string): string {

@@ -1,18 +1,10 @@
 /** Reads a YAML file against a schema, and reports each problem with file, line, key and remedy. */
 import { isUtf8 } from "node:buffer";
-import { readFileSync } from "node:fs";
-import {
-  isMap,
-  isNode,
-  isScalar,
-  isSeq,
-  LineCounter,
-  parseDocument,
-  type Document,
-  type YAMLError,
-} from "yaml";
+import { closeSync, openSync, readSync } from "node:fs";
+import { isMap, isNode, isScalar, isSeq, LineCounter, type Document, type YAMLError } from "yaml";
 import type { z } from "zod";
 import { fileProblem, messageOf, UserError } from "../base/errors.js";
+import { parseWithinLimits, TextProblem } from "./yaml-limits.js";
 
 export interface FileProblem {
   readonly file: string;
@@ -23,6 +15,8 @@ export interface FileProblem {
 }
 
 const MAX_PROBLEMS_SHOWN = 20;
+const MAX_MEGABYTES = 64;
+const CHUNK_BYTES = 1 << 16;
 
 export class InvalidFileError extends UserError {
   constructor(readonly problems: readonly FileProblem[]) {
@@ -44,8 +38,13 @@ export function loadYaml<T>(file: string, schema: z.ZodType<T>): T {
 export function parseYaml<T>(text: string, file: string, schema: z.ZodType<T>): T {
   const lineCounter = new LineCounter();
   const lineAt = (offset: number): number => Math.max(1, lineCounter.linePos(offset).line);
-  // The failsafe schema leaves scalars as text, so a name of 007 or a key of 1e3 is kept as written.
-  const document = parseDocument(text, { schema: "failsafe", merge: true, prettyErrors: false, lineCounter });
+  let document: Document;
+  try {
+    document = parseWithinLimits(text, lineCounter);
+  } catch (problem) {
+    if (!(problem instanceof TextProblem)) throw problem;
+    throw new InvalidFileError([{ file, line: lineAt(problem.offset), message: problem.message }]);
+  }
   // Later syntax errors are mostly echoes of the first.
   const error = document.errors.at(0);
   if (error)
@@ -53,7 +52,7 @@ export function parseYaml<T>(text: string, file: string, schema: z.ZodType<T>): 
 
   let value: unknown;
   try {
-    value = document.toJS() ?? {};
+    value = document.toJS({ maxAliasCount: -1 }) ?? {};
   } catch (cause) {
     throw new InvalidFileError([{ file, message: messageOf(cause) }]);
   }
@@ -70,14 +69,31 @@ export function parseYaml<T>(text: string, file: string, schema: z.ZodType<T>): 
 }
 
 /** Reads text as editors save it: UTF-8, UTF-16 or Latin-1, with any line ending. */
-export function readText(file: string): string {
+export function readText(file: string, maxMegabytes = MAX_MEGABYTES): string {
   let bytes: Buffer;
   try {
-    bytes = readFileSync(file);
+    bytes = readAtMost(file, maxMegabytes);
   } catch (error) {
     throw new InvalidFileError([{ file, message: fileProblem(error) }]);
   }
   return new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, "\n");
+}
+
+/** In pieces, as a pipe or a device has no size to ask for. */
+function readAtMost(file: string, megabytes: number): Buffer {
+  const fd = openSync(file, "r");
+  try {
+    const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+    const pieces: Buffer[] = [];
+    for (let total = 0, read = readSync(fd, chunk); read > 0; read = readSync(fd, chunk)) {
+      if ((total += read) > megabytes * 2 ** 20)
+        throw new Error(`is larger than ${megabytes} MB, the most for such a file`);
+      pieces.push(Buffer.from(chunk.subarray(0, read)));
+    }
+    return Buffer.concat(pieces);
+  } finally {
+    closeSync(fd);
+  }
 }
 
 function encodingOf(bytes: Buffer): string {
@@ -92,16 +108,9 @@ function explain(error: YAMLError, text: string): string {
   if (line.includes("\u00a0"))
     return "has a no-break space, as text pasted from a page does; use a plain space";
   if (line.startsWith("```")) return "is a Markdown code fence; remove it and the closing one";
-  switch (error.code) {
-    case "TAB_AS_INDENT":
-      return "a tab is used as indentation; use spaces";
-    case "DUPLICATE_KEY":
-      return `${/^[^:\n]*/.exec(text.slice(error.pos[0]))?.[0] ?? "a key"}: is given twice; keep one`;
-    case "MULTIPLE_DOCS":
-      return "a second YAML document starts here; remove the --- line";
-    default:
-      return `not valid YAML: ${error.message}`;
-  }
+  return error.code === "TAB_AS_INDENT"
+    ? "a tab is used as indentation; use spaces"
+    : `not valid YAML: ${error.message}`;
 }
 
 /** One issue lists all the unknown keys of a mapping, with a line of message for each. */

@@ -1,4 +1,4 @@
-import { UserError } from "../base/errors.js";
+import { messageOf, UserError } from "../base/errors.js";
 import type { Log } from "../base/log.js";
 import { Slots } from "../base/slots.js";
 import type { Undo } from "../base/undo.js";
@@ -7,6 +7,7 @@ import { Ipv6 } from "../net/ip.js";
 import { hostFamilies, readInterfaces, readRoutes, type HostInterface } from "./host-state.js";
 import { HostChange } from "./host-monitor.js";
 import { KernelSettings } from "./kernel-settings.js";
+import { NatExemption } from "./nat-exemption.js";
 import { ipBatch } from "./programs.js";
 import { Routing } from "./routing.js";
 import {
@@ -36,6 +37,7 @@ export class HostNetwork {
   interfaces: readonly HostInterface[] = [];
   /** The tenants whose packets are being marked. */
   private installed: HostIntent["instances"] = [];
+  private readonly nat = new NatExemption();
   private readonly uplinkSlots = new Slots();
   private readonly routing = hostFamilies().map((family) => new Routing(family));
   private readonly sysctls = new Sysctls();
@@ -81,6 +83,7 @@ export class HostNetwork {
     undo.add(() => Promise.all(this.routing.map((routing) => routing.clear())));
     undo.add(() => this.sysctls.restore());
     undo.add(() => this.installed.length > 0 && unmarkTenants());
+    undo.add(() => this.nat.stop());
     await this.conform();
   }
 
@@ -102,6 +105,7 @@ export class HostNetwork {
     if (tenants.length > 0) await markTenants(tenants);
     else if (this.installed.length > 0) await unmarkTenants();
     this.installed = tenants;
+    await this.followNat();
   }
 
   /** Updates `uplinks`. */
@@ -140,6 +144,16 @@ export class HostNetwork {
     if (this.tenants().length === 0 || (await areTenantsMarked())) return;
     await markTenants(this.tenants());
     this.log.warn({}, "another program deleted the nftables table inet xtr; it is back");
+  }
+
+  /** For a timer too. A host that cannot be helped may still work, so failure is only a warning. */
+  async followNat(): Promise<void> {
+    try {
+      if (await this.nat.follow(this.intent.instances))
+        this.log.info({}, "the host has source NAT; exempting the tunnel from it");
+    } catch (error) {
+      this.log.warn({ cause: messageOf(error) }, "cannot exempt the tunnel from the host's source NAT");
+    }
   }
 
   /** Whether a link with carrier leads to a neighbour, for packets of one family. */

@@ -137,7 +137,9 @@ export class HostFollower {
     } finally {
       if (changed) this.events.onUplinksChange();
     }
-    if (change === HostChange.Route) await host.repairMarks();
+    if (change !== HostChange.Route) return;
+    await host.repairMarks();
+    await host.followNat();
   }
 
   /** Each path costs a few system calls. It gives way to a newer change, which will check them all again. */

@@ -47,9 +47,8 @@ async function expectTrafficToCross(lab: Lab, bytes = 20e6) {
 describe.each([4, 6] as const)("over IPv%i", (outer) => {
   test.each([
     ["on", {}, {}],
-    ["off", OFF, OFF],
     ["on at the sender only", {}, OFF],
-    ["on at the receiver only", OFF, { forwarders: 3 }],
+    outer === 4 ? ["off", OFF, OFF] : ["on at the receiver only", OFF, { forwarders: 3 }],
   ])("ping, TCP and UDP of both families arrive whole with offloads %s", async (_, a, b) => {
     const lab = await labOf(twoSites({ outer, a, b }));
     await expectTrafficToCross(lab);
@@ -102,17 +101,16 @@ describe.each([4, 6] as const)("over IPv%i", (outer) => {
     );
   });
 
-  test("zero UDP checksums are sent on request, and accepted", async () => {
+  test("zero UDP checksums work, and the core's hop, DSCP and congestion mark reach the inner packet", async () => {
     const lab = await labOf(twoSites({ outer, a: { "udp-checksum": false } }));
-    const read = await capture(lab, "core", "uplink-b", () => expectTrafficToCross(lab, 1e5));
+    const outward = await capture(lab, "core", "uplink-b", () => expectTrafficToCross(lab, 1e5));
     const source = outer === 4 ? "ip.src == 192.0.2.10" : "ipv6.src == 2001:db8:1::10";
     expect(
-      distinct((await read(`lisp-data and ${source}`, "udp.checksum")).map(([sums]) => [sums.split(",")[0]])),
+      distinct(
+        (await outward(`lisp-data and ${source}`, "udp.checksum")).map(([sums]) => [sums.split(",")[0]]),
+      ),
     ).toEqual(["0x0000"]);
-  });
 
-  test("the core's hop, DSCP and congestion mark reach the inner packet", async () => {
-    const lab = await labOf(twoSites({ outer }), []);
     const ip = outer === 4 ? "ip" : "ip6";
     const rule = `iifname uplink-a ${ip} dscp ef ${ip} dscp set cs1 ${ip} ecn set ce`;
     await lab

@@ -1,8 +1,9 @@
 import { once } from "node:events";
-import { readdirSync } from "node:fs";
+import { chmodSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
-import { outcome, XTR } from "../support/commands.js";
-import { scratchFile } from "../support/files.js";
+import { outcome, ROOT, XTR } from "../support/commands.js";
+import { scratchDirectory, scratchFile } from "../support/files.js";
 import {
   counters,
   eventually,
@@ -45,8 +46,10 @@ async function busyHost() {
   return { lab, config, before: await snapshot(lab) };
 }
 
-test.each(["SIGTERM", "SIGINT"] as const)("after %s the host is as it was found", async (signal) => {
-  const { lab, config, before } = await busyHost();
+async function expectCleanEnd(
+  { lab, config, before }: Awaited<ReturnType<typeof busyHost>>,
+  signal: NodeJS.Signals,
+) {
   const mainTable = () => lab.node("xtr-a").run(["sh", "-c", "ip -4 route; ip -6 route"]);
   const mainBefore = await mainTable();
   const router = await lab.startRouter("xtr-a", config);
@@ -61,10 +64,12 @@ test.each(["SIGTERM", "SIGINT"] as const)("after %s the host is as it was found"
       .split("\n")
       .map((line) => JSON.parse(line).level),
   ).not.toContain("warn");
-});
+}
 
-test("after kill -9 the next start clears the remains, even with another configuration", async () => {
-  const { lab, config, before } = await busyHost();
+test("after a signal the host is as it was found, and after kill -9 the next start makes it so", async () => {
+  const host = await busyHost();
+  const { lab, config, before } = host;
+  for (const signal of ["SIGTERM", "SIGINT"] as const) await expectCleanEnd(host, signal);
   await (await lab.startRouter("xtr-a", config)).stop("SIGKILL");
   expect(await snapshot(lab)).not.toBe(before);
   const router = await lab.startRouter("xtr-a", siteConfig("a"));
@@ -82,7 +87,7 @@ const WITHOUT = (path: string) => [
   "sh",
 ];
 
-test.each([
+const FAILED_STARTS = [
   [
     "a locator that the host lacks",
     { locators: "192.0.2.99" },
@@ -108,17 +113,21 @@ test.each([
     /CAP_NET_ADMIN is needed/,
   ],
   ["no /dev/net/tun", {}, WITHOUT("/dev/net"), /cannot open \/dev\/net\/tun.*modprobe/],
-])("a start with %s prints one line and leaves nothing", async (_, change, wrapper, message) => {
+] as const;
+
+test("a start that fails prints one line and leaves nothing", async () => {
   const { lab, config, before } = await busyHost();
-  const result = await inNode(lab, "xtr-a", [
-    ...wrapper,
-    ...XTR,
-    "run",
-    scratchFile(JSON.stringify({ ...config, ...change })),
-  ]);
-  expect(result).toEqual({ status: 1, stdout: "", stderr: expect.stringMatching(/^xtr: [^\n]+\n$/) });
-  expect(result.stderr).toMatch(message);
-  expect(await snapshot(lab)).toBe(before);
+  for (const [cause, change, wrapper, message] of FAILED_STARTS) {
+    const file = scratchFile(JSON.stringify({ ...config, ...change }));
+    const result = await inNode(lab, "xtr-a", [...wrapper, ...XTR, "run", file]);
+    expect(result, cause).toEqual({
+      status: 1,
+      stdout: "",
+      stderr: expect.stringMatching(/^xtr: [^\n]+\n$/),
+    });
+    expect(result.stderr).toMatch(message);
+    expect(await snapshot(lab), cause).toBe(before);
+  }
 });
 
 test("a taken port, a taken device name and a second router each fail the start, and disturb nothing", async () => {
@@ -211,4 +220,57 @@ test("rules and routes that another program removes are put back", async () => {
   }
   for (const to of Object.values(HOST_B)) await eventually(() => pings(lab, "host-a", to, 0.3)).toBe(true);
   expect(lab.router("xtr-a").log()).toContain("another program deleted our routing rules");
+});
+
+test("as an ordinary user with the unit's capabilities, on a host that masquerades, it carries traffic and says that it is ready", async () => {
+  const lab = await labOf(twoSites({ a: null }), []);
+  const node = lab.node("xtr-a");
+  await lab.node("core").ip("address add 203.0.113.1/32 dev lo");
+  await node.run([
+    "nft",
+    "add table ip nat; add chain ip nat out { type nat hook postrouting priority srcnat; masquerade; }",
+  ]);
+  const directory = scratchDirectory();
+  chmodSync(directory, 0o777);
+  const [file, socket] = [join(directory, "xtr.yaml"), join(directory, "notify")];
+  writeFileSync(
+    file,
+    JSON.stringify({ ...siteConfig("a"), overlay: "0.0.0.0/0", "map-cache": { "on-miss": "forward" } }),
+  );
+  const manager = node.spawn(["socat", "-u", `UNIX-RECV:${socket},mode=777`, "STDOUT"]);
+  const heard = once(manager.stdout, "data");
+  await eventually(() => existsSync(socket)).toBe(true);
+
+  const granted = /^AmbientCapabilities=(.*)/m.exec(readFileSync(`${ROOT}examples/xtr.service`, "utf8"))[1];
+  const caps = `-all,${granted.toLowerCase().replaceAll("cap_", "+").replaceAll(" ", ",")}`;
+  const user = [
+    "setpriv",
+    "--reuid=65533",
+    "--regid=65533",
+    "--clear-groups",
+    "--no-new-privs",
+    `--inh-caps=${caps}`,
+    `--ambient-caps=${caps}`,
+    `--bounding-set=${caps}`,
+  ];
+  // The checkout and the device may be closed to other users here.
+  const open = `mount -t tmpfs none /dev/net && mknod -m 666 /dev/net/tun c 10 200 && mount --bind "$0" /mnt && exec "$@"`;
+  const command = [
+    "env",
+    `NOTIFY_SOCKET=${socket}`,
+    "unshare",
+    "--mount",
+    "sh",
+    "-c",
+    open,
+    ROOT,
+    ...user,
+    XTR[0],
+    "/mnt/bin/xtr.js",
+  ];
+  const router = await lab.startRouter("xtr-a", file, command);
+  expect(String(await heard)).toContain("READY=1");
+  for (const to of [HOST_B[4], "203.0.113.1"]) expect(await pings(lab, "host-a", to)).toBe(true);
+  expect(await router.stop()).toBe(0);
+  expect(await node.run(["nft", "list", "tables"])).toBe("table ip nat\n");
 });

@@ -2,12 +2,15 @@ import { cpSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { ROOT, run } from "../support/commands.js";
-import { scratchDirectory } from "../support/files.js";
+import { scratchDirectory, scratchFile } from "../support/files.js";
 
 const TIMEOUT_MS = 240_000;
 
 async function succeed(cwd: string, ...command: string[]) {
-  const result = await run(command, { cwd });
+  const result = await run(command, {
+    cwd,
+    env: { NODE_EXTRA_CA_CERTS: process.env.XTR_TEST_CA_CERTS, ...process.env },
+  });
   expect(result.status, result.stdout + result.stderr).toBe(0);
   return result.stdout;
 }
@@ -68,6 +71,16 @@ test(
     const { status, stderr } = await run(["node_modules/.bin/xtr", "demo"], { cwd: project });
     expect([status, stderr]).toEqual([1, expect.stringMatching(/npm skipped the install script; run: /)]);
     await succeed(project, "sh", "-c", stderr.split("run: ")[1]);
-    await succeed(project, "node_modules/.bin/xtr", "demo");
+    const mended = await run(
+      [
+        "unshare",
+        "--net",
+        "node_modules/.bin/xtr",
+        "run",
+        scratchFile("locators: 192.0.2.10\neids: 10.1.0.0/24"),
+      ],
+      { cwd: project },
+    );
+    expect(mended.stderr).toMatch(/192.0.2.10 is not an address of this host/);
   },
 );

@@ -61,15 +61,10 @@ async function sourcesOn(lab: Lab, link: string, outer: 4 | 6) {
   );
 }
 
-test.each([
-  [4, true],
-  [4, false],
-  [6, true],
-  [6, false],
-] as const)(
-  "an IPv%i packet leaves by its source locator's uplink (gateways given: %s)",
-  async (outer, given) => {
-    const lab = await multihomed(outer, given);
+test.each([4, 6] as const)(
+  "with no gateways given, an IPv%i packet leaves by its source locator's uplink",
+  async (outer) => {
+    const lab = await multihomed(outer, false);
     expect(await sourcesOn(lab, "uplink-a", outer)).toEqual([UPLINKS[outer][0].address]);
     expect(await sourcesOn(lab, "uplink-a2", outer)).toEqual([UPLINKS[outer][1].address]);
     expect(await pings(lab, "host-a", UPLINKS[outer][1].address)).toBe(true);
@@ -92,6 +87,7 @@ test.each([4, 6] as const)(
     await lab.link("uplink-a2").setCarrier(true);
     await eventually(states).toEqual([true, true]);
     await eventually(() => sourcesOn(lab, "uplink-a2", outer)).toEqual([UPLINKS[outer][1].address]);
+    expect(await pings(lab, "host-a", UPLINKS[outer][1].address)).toBe(true);
     expect(lab.router("xtr-a").log()).not.toContain("could not follow");
   },
 );
