@@ -10,6 +10,8 @@ import { Router } from "../router/router.js";
 import { Logger } from "./logger.js";
 
 export async function run(file: string, options: { logLevel: string }): Promise<void> {
+  // A handler from the first, or SIGHUP would end the router while it reads a large file.
+  process.on("SIGHUP", () => undefined);
   // By default V8 lets garbage grow to several times what is live before it collects.
   setFlagsFromString("--heap-growing-percent=30");
   const config = loadForRun(file);

@@ -2,7 +2,7 @@
 import { UserError } from "../base/errors.js";
 import { isSame } from "../base/same.js";
 import { localAddressFor } from "./bgp.js";
-import { instancesOf, kebabCase, type Config } from "./config.js";
+import { instancesOf, kebabCase, mapsByBgp, type Config } from "./config.js";
 
 const FIXED: readonly (keyof Config)[] = [
   "name",
@@ -28,6 +28,8 @@ export function requireReloadable(before: Config, after: Config): void {
     fixed.push("the locator of a BGP session");
   if (instancesOf(before).length > 0 !== instancesOf(after).length > 0)
     fixed.push("whether it forwards packets");
+  if (before.bgp && after.bgp && mapsByBgp(before) && !mapsByBgp(after))
+    fixed.push("whether it uses its BGP routes");
   if (fixed.length > 0) throw new UserError(`only a restart can change ${fixed.join("; ")}`);
 }
 

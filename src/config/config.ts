@@ -33,8 +33,6 @@ interface Listed {
   readonly listed?: MappingList | undefined;
 }
 
-export { MAX_LOCATORS } from "./conflicts.js";
-
 /** The top level of the file is instance 0, and only that can be a proxy. */
 export type InstanceConfig = TenantConfig & Listed & Partial<Pick<Config, "proxyItr" | "proxyEtr">>;
 

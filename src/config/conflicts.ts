@@ -7,7 +7,7 @@ import { findRouteControlConflicts } from "./route-control-conflicts.js";
 import { classesOf } from "./route-control.js";
 import type { ConfigFile, Keyed, MappingConfig, TenantConfig } from "./schema.js";
 
-export const MAX_LOCATORS = 32;
+const MAX_LOCATORS = 32;
 
 export function* findConflicts(config: ConfigFile): Conflicts {
   yield* inLocators(config);

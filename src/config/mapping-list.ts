@@ -22,12 +22,23 @@ export class MappingList {
   }
 }
 
+/** By file, so that a reload need not parse a list that has not changed. */
+const lastRead = new Map<string, WeakRef<MappingList>>();
+
 /** @param objectionTo Says what is wrong with a line's locators for this router, if anything. */
 export function readMappingList(
   file: string,
   objectionTo: (locators: Locators) => string | undefined,
 ): MappingList {
   const text = readText(file, MAX_MEGABYTES);
+  const digest = createHash("sha256").update(text).digest("hex");
+  const same = lastRead.get(file)?.deref();
+  if (
+    same?.digest === digest &&
+    ![...new Set(same.mappings.map(({ locators }) => locators))].some(objectionTo)
+  )
+    return same;
+
   const mappings: MappingConfig[] = [];
   const problems: FileProblem[] = [];
   // Lines with the same locators share one list of them.
@@ -51,7 +62,9 @@ export function readMappingList(
     if (problems.length === MAX_PROBLEMS) break;
   }
   if (problems.length > 0) throw new InvalidFileError(problems);
-  return new MappingList(mappings, createHash("sha256").update(text).digest("hex"));
+  const list = new MappingList(mappings, digest);
+  lastRead.set(file, new WeakRef(list));
+  return list;
 }
 
 /** Text is what is wrong with it. */

@@ -1,5 +1,6 @@
 import { messageOf, UserError } from "../base/errors.js";
 import type { Log } from "../base/log.js";
+import { isSame } from "../base/same.js";
 import { Slots } from "../base/slots.js";
 import type { Undo } from "../base/undo.js";
 import { FAMILIES, type Address, type Family } from "../net/address.js";
@@ -17,6 +18,7 @@ import {
   tunName,
   wayTo,
   type RoutingIntent,
+  type RoutingPlan,
 } from "./routing-plan.js";
 import { Sysctls, writeSysctl } from "./sysctls.js";
 import { areTenantsMarked, markTenants, unmarkTenants } from "./tenant-marks.js";
@@ -97,13 +99,16 @@ export class HostNetwork {
     const settings = `multicast off txqueuelen ${TUN_QUEUE_PACKETS} mtu ${this.tunMtu()} up`;
     await ipBatch(fresh.map(({ name }) => `link set ${name} ${settings}`));
 
-    await this.applyRouting(HostChange.Route);
+    const plans = await this.plans();
+    for (const [routing, plan] of plans) await routing.tryRoutes(plan);
+    for (const [routing, plan] of plans) await routing.apply(plan);
     this.uplinkSlots.keepOnly(this.uplinks.map(({ address }) => address.toString()));
     this.settings.enableForwarding(this.intent.instances);
     this.settings.relaxFilters(this.unfiltered(), this.nativeUplinks());
     const tenants = this.tenants();
-    if (tenants.length > 0) await markTenants(tenants);
-    else if (this.installed.length > 0) await unmarkTenants();
+    const marksOf = (some: typeof tenants): unknown[] => some.map(({ id, interfaces }) => [id, interfaces]);
+    if (!isSame(marksOf(tenants), marksOf(this.installed)))
+      await (tenants.length > 0 ? markTenants(tenants) : unmarkTenants());
     this.installed = tenants;
     await this.followNat();
   }
@@ -175,16 +180,20 @@ export class HostNetwork {
       : undefined;
   }
 
-  private async applyRouting(change: HostChange): Promise<void> {
+  private async plans(): Promise<[Routing, RoutingPlan][]> {
     const { intent, uplinks, interfaces } = this;
     const routes = needsHostRoutes(intent, uplinks) ? await readRoutes() : [];
-    const host = { interfaces, routes };
+    return this.routing.map((routing) => [
+      routing,
+      planRouting(routing.family, intent, uplinks, { interfaces, routes }),
+    ]);
+  }
+
+  private async applyRouting(change: HostChange): Promise<void> {
     // Overlay routes can be many, and no other link's fate touches them.
     const isSuspect = (route: string): boolean =>
       change === HostChange.Loss || (change === HostChange.Interface && / dev (?!xtr\d)/.test(route));
-    for (const routing of this.routing) {
-      await routing.apply(planRouting(routing.family, intent, uplinks, host), isSuspect);
-    }
+    for (const [routing, plan] of await this.plans()) await routing.apply(plan, isSuspect);
   }
 
   private async clearRemains(): Promise<void> {

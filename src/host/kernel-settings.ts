@@ -11,6 +11,8 @@ const enum Filter {
 
 /** The kernel settings that a router needs: sets each, or says what will not work without it. */
 export class KernelSettings {
+  /** The filter that each unfiltered interface would have had. */
+  private readonly relaxed = new Map<string, number>();
   private readonly reported = new Set<string>();
 
   constructor(
@@ -51,7 +53,10 @@ export class KernelSettings {
     for (const name of perInterface(4, "rp_filter")) {
       const own = Number(readSysctl(name));
       // The kernel applies the higher of an interface's value and that of "all".
-      const wanted = unfiltered.includes(name) ? Filter.Off : Math.max(own, all);
+      const usual = Math.max(this.relaxed.get(name) ?? own, all);
+      const wanted = unfiltered.includes(name) ? Filter.Off : usual;
+      if (unfiltered.includes(name)) this.relaxed.set(name, usual);
+      else this.relaxed.delete(name);
       if (wanted !== own) this.sysctls.set(name, String(wanted));
     }
     this.need(

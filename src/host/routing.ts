@@ -53,6 +53,17 @@ export class Routing {
     }
   }
 
+  /** Writes a plan's routes and nothing else, so that one which the kernel refuses is found before a rule leads to it. */
+  async tryRoutes(plan: RoutingPlan): Promise<void> {
+    const { rules, routes } = this.applied;
+    const fresh = [...plan.routes].filter(([key, route]) => routes.get(key) !== route);
+    this.applied = { rules, routes: new Map([...routes, ...fresh]) };
+    await ipBatch(
+      fresh.map(([, route]) => `route replace ${route} ${OURS}`),
+      `-${this.family}`,
+    );
+  }
+
   /** Removes every rule and route of ours, whichever run added it. */
   async clear(): Promise<void> {
     this.applied = { rules: new Set(), routes: new Map() };

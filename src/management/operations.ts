@@ -37,10 +37,11 @@ export async function removeEntry(
 ): Promise<{ removed: number }> {
   const prefix = Prefix.from(text);
   const { itr } = router.control.node;
-  const learned = itr?.learned.byEid.get({ instance, prefix });
-  if (learned) {
-    itr?.learned.remove(learned);
-    return { removed: 1 };
+  if (itr?.learned.byEid.get({ instance, prefix })) {
+    // Without its exception, a learned entry around it would send its traffic astray.
+    const around = itr.learned.byEid.covering({ instance, prefix });
+    for (const learned of around) itr.learned.remove(learned);
+    return { removed: around.length };
   }
   await router.change((config) =>
     edited(config, instance, ({ mappings, listed }) => {

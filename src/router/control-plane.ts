@@ -123,6 +123,7 @@ export class ControlPlane implements Transport {
   private portsFor({ locators }: Config): ControlPort[] {
     const receive = (datagrams: Datagram[]): void =>
       this.act((nowMs) => datagrams.forEach((datagram) => this.node.receive(datagram, nowMs)));
+    const isKnown = locators.some(({ address }) => this.ports.some((port) => port.address === address));
     const ports = locators
       .toSorted((a, b) => a.priority - b.priority)
       .map(({ address }) => {
@@ -130,7 +131,7 @@ export class ControlPlane implements Transport {
         this.openPorts.set(address.toString(), port);
         return port;
       });
-    if (!this.forwarding && !ports.some(({ wasPresent }) => wasPresent)) {
+    if (!this.forwarding && !isKnown && !ports.some(({ wasPresent }) => wasPresent)) {
       const which =
         ports.length > 0
           ? `locator ${ports[0].address} is not an address of this host`

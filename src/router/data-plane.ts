@@ -36,6 +36,7 @@ export interface OpenLocator {
   priority: number;
   weight: number;
   isDrained: boolean;
+  wasUsed: boolean;
   readonly record: number;
   readonly sockets: LocatorSockets;
   /** When it left the configuration. It still receives for a while. */
@@ -96,6 +97,11 @@ export class DataPlane {
     });
   }
 
+  /** Those in use, and those that have been opened for the next configuration. */
+  get allNeighbours(): OpenNeighbour[] {
+    return [...this.openNeighbours.values()];
+  }
+
   open(config: Config): void {
     for (const { address } of config.locators) this.locatorAt(address);
     for (const instance of instancesOf(config)) this.instanceFor(instance);
@@ -109,6 +115,7 @@ export class DataPlane {
         address,
         priority,
         weight,
+        wasUsed: true,
         removedMs: undefined,
       });
       this.pool.publish(locator.record + Locator.Index, index);
@@ -132,11 +139,8 @@ export class DataPlane {
   /** Nothing in the tables may lead to them any longer. */
   async closeUnused(): Promise<void> {
     const nowMs = performance.now();
-    for (const locator of this.openLocators.values()) {
-      if (this.locators.includes(locator)) continue;
-      locator.removedMs ??= nowMs;
-      locator.isDrained = false;
-    }
+    for (const locator of this.openLocators.values())
+      if (!this.locators.includes(locator)) locator.removedMs ??= locator.wasUsed ? nowMs : -Infinity;
     const instances = [...this.openInstances.values()].filter((each) => !this.instances.includes(each));
     const neighbours = [...this.openNeighbours.values()].filter((each) => !this.neighbours.includes(each));
     for (const { tun } of instances) this.unwatch(tun.queues);
@@ -152,6 +156,7 @@ export class DataPlane {
       tun.close();
     }
     this.neighbourSlots.keepOnly([...this.openNeighbours.keys()]);
+    this.keepHouse();
   }
 
   /** For a timer. */
@@ -218,6 +223,7 @@ export class DataPlane {
       priority: 1,
       weight: 100,
       isDrained: false,
+      wasUsed: false,
       record,
       sockets,
       removedMs: undefined,

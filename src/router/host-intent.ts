@@ -53,3 +53,24 @@ export function hostIntentOf(
     }),
   };
 }
+
+/** All that either needs, but with packets still routed as `before` says. */
+export function bridgingIntent(before: HostIntent, after: HostIntent): HostIntent {
+  const leaving = before.locators.filter(
+    (old) => !after.locators.some(({ address }) => address.equals(old.address)),
+  );
+  const staying = before.instances.map((old) => {
+    const more = after.instances.find(({ id }) => id === old.id)?.families ?? [];
+    return { ...old, families: [...new Set([...old.families, ...more])] };
+  });
+  const joining = after.instances.filter(
+    ({ id }) => id !== 0 && !before.instances.some((old) => old.id === id),
+  );
+  return {
+    ...before,
+    locators: [...after.locators, ...leaving],
+    neighbours: after.neighbours,
+    instances: [...staying, ...joining],
+    peers: before.peers.concat(after.peers),
+  };
+}

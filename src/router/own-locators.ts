@@ -1,10 +1,16 @@
 import type { Config } from "../config/config.js";
 import { FollowedAddress } from "../config/followed-address.js";
+import type { LocatorConfig } from "../config/schema.js";
 import type { HostInterface } from "../host/host-state.js";
 import { isRoutable } from "../net/prefix.js";
 
 export function followsInterfaces({ locators }: Config): boolean {
   return locators.some(({ address }) => address instanceof FollowedAddress);
+}
+
+/** The same for a locator whatever address its interface has. */
+export function uplinkName({ address, interface: name }: LocatorConfig): string {
+  return name === undefined ? address.toString() : `${name} ${address.family}`;
 }
 
 /**

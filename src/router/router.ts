@@ -3,7 +3,7 @@ import { throttled, type Log } from "../base/log.js";
 import { isSame } from "../base/same.js";
 import { Undo } from "../base/undo.js";
 import { changedKeys, requireReloadable } from "../config/changes.js";
-import { instancesOf, mapsByBgp, MAX_LOCATORS, withKeys, type Config } from "../config/config.js";
+import { instancesOf, mapsByBgp, withKeys, type Config } from "../config/config.js";
 import { binding } from "../host/binding.js";
 import { readInterfaces, type HostInterface } from "../host/host-state.js";
 import type { Address } from "../net/address.js";
@@ -21,6 +21,8 @@ export class Router {
   readonly reloads = { applied: 0, refused: 0, lastProblem: undefined as string | undefined };
   /** Changes are made one at a time. */
   private changes: Promise<unknown> = Promise.resolve();
+  /** The locators that the interfaces last called for. If the host refused them, asking again will not help. */
+  private followed: Config["locators"] | undefined;
   private stopped = false;
 
   /**
@@ -94,6 +96,7 @@ export class Router {
       const changed = changedKeys(this.config, next);
       if (changed.length > 0) await this.moveTo(next, followsInterfaces(wanted));
       this.wanted = wanted;
+      this.tunnel?.forgetDrains(wanted);
       return changed;
     });
     this.changes = done.catch(() => undefined);
@@ -148,11 +151,11 @@ export class Router {
 
   private followAddresses(interfaces: readonly HostInterface[]): void {
     const { wanted, config, log } = this;
-    if (
-      !followsInterfaces(wanted) ||
-      isSame(withOwnLocators(wanted, interfaces, config).locators, config.locators)
-    )
-      return;
+    if (!followsInterfaces(wanted)) return;
+    const { locators } = withOwnLocators(wanted, interfaces, config);
+    const isNews = !isSame(locators, this.followed) && !isSame(locators, config.locators);
+    this.followed = locators;
+    if (!isNews) return;
     this.change((same) => same).then(
       (changed) =>
         changed.length > 0 &&
@@ -169,19 +172,12 @@ export class Router {
     const before = this.config;
     try {
       this.bgp?.check(next);
-      await this.tunnel?.prepare(next, mayLackLocators);
       this.control.prepare(next);
-      // The old locators carry the traffic until the new ones have their routes.
-      const leaving = before.locators.filter(
-        (old) => !next.locators.some(({ address }) => address === old.address),
-      );
-      const both = [...next.locators, ...leaving];
-      if (leaving.length > 0 && both.length > before.locators.length && both.length <= MAX_LOCATORS)
-        await this.apply({ ...next, locators: both });
+      await this.tunnel?.prepare(next, mayLackLocators);
       await this.apply(next);
       this.warn();
     } catch (error) {
-      if (this.config !== before) await this.apply(before);
+      await (this.config === before ? this.tunnel?.settle() : this.apply(before));
       throw error;
     } finally {
       await this.tunnel?.dataPlane.closeUnused();

@@ -23,8 +23,21 @@ export function writeMappings(
     const cache = caches.get(space.id);
     const old = before && instancesOf(before).find(({ id }) => id === space.id);
     if (!isRenumbered && isSame([old?.mappings, old?.listed], [space.mappings, space.listed])) continue;
-    const stale = new Map((old ? staticMappingsOf(old) : []).map((each) => [each.prefix.toString(), each]));
-    for (const { prefix, locators } of staticMappingsOf(space)) {
+    const isListSame = !isRenumbered && isSame(old?.listed, space.listed);
+    const stale = new Map(
+      (!old ? [] : isListSame ? old.mappings : staticMappingsOf(old)).map((each) => [
+        each.prefix.toString(),
+        each,
+      ]),
+    );
+    // With the list unchanged, only the lines that an old mapping overrode need writing again.
+    const uncovered =
+      isListSame && stale.size > 0
+        ? (space.listed?.mappings ?? []).filter(({ prefix }) => stale.has(prefix.toString()))
+        : [];
+    for (const { prefix, locators } of isListSame
+      ? uncovered.concat(space.mappings)
+      : staticMappingsOf(space)) {
       const remotes = compiled.get(locators) ?? withClassBits(after, locators);
       compiled.set(locators, remotes);
       cache?.set(prefix, remotes);

@@ -3,8 +3,8 @@ import { throttled, type Log } from "../base/log.js";
 import { isSame } from "../base/same.js";
 import { sum } from "../base/statistics.js";
 import type { Undo } from "../base/undo.js";
-import type { Config } from "../config/config.js";
-import type { Eid } from "../control/eid.js";
+import { instancesOf, type Config } from "../config/config.js";
+import { eidCovers, type Eid } from "../control/eid.js";
 import type { Database } from "../control/etr/database.js";
 import { HostChange } from "../host/host-monitor.js";
 import { HostNetwork, type HostIntent } from "../host/host-network.js";
@@ -25,7 +25,8 @@ import type { PrefixTrie } from "../tables/prefix-trie.js";
 import { Database as Target, Instance, Setting, Tries } from "../tables/shared.js";
 import { DataPlane } from "./data-plane.js";
 import { HostFollower, type HostEvents } from "./host-follower.js";
-import { hostIntentOf } from "./host-intent.js";
+import { bridgingIntent, hostIntentOf } from "./host-intent.js";
+import { uplinkName } from "./own-locators.js";
 import { removePathIds, stepOf, writeMappings } from "./static-entries.js";
 import { steeringOf, writeClasses, type SteeringParts } from "./steering.js";
 
@@ -41,6 +42,7 @@ export class Tunnel {
   private readonly instanceTables = new Map<number, InstanceTable>();
   private readonly sets: LocatorSets;
   private readonly classes: ClassTable;
+  private readonly drained = new Set<string>();
   private away: readonly Eid[] = [];
   private follower: HostFollower | undefined;
   private waking: NodeJS.Immediate | undefined;
@@ -109,13 +111,15 @@ export class Tunnel {
     });
   }
 
-  /** Opens what another configuration needs, or fails. Nothing that is in use changes. */
+  /** Opens and routes what another configuration needs. Nothing in use changes; if it fails, `settle` tidies up. */
   async prepare(config: Config, mayLackLocators: boolean): Promise<void> {
     await this.host.inspect(
       hostIntentOf(config, []),
       mayLackLocators || isSame(config.locators, this.config.locators),
     );
     this.dataPlane.open(config);
+    const after = hostIntentOf(config, this.dataPlane.allNeighbours);
+    await this.follower?.adopt(() => bridgingIntent(this.intent(), after));
   }
 
   /** Brings the tables to a configuration that has been prepared. `settle` does the same for the host. */
@@ -130,6 +134,12 @@ export class Tunnel {
     // First, as an instance may be taking the number.
     removePathIds(this.pathIds, before, config);
     this.dataPlane.use(config);
+    this.checkNeighbours();
+    this.markDrained();
+    const eids = instancesOf(config).flatMap(({ id, eids }) =>
+      eids.map((prefix) => ({ instance: id, prefix })),
+    );
+    this.away = this.away.filter((part) => eids.some((eid) => eidCovers(eid, part)));
     for (const eid of this.away) this.databaseOf(eid)?.set(eid.prefix, Target.Away);
     if (!isSame(inputsOf(before), inputsOf(config))) this.steering = this.steer(this.steering);
     this.writeEntries(before);
@@ -157,8 +167,19 @@ export class Tunnel {
     );
     if (isDrained && !hasStandIn)
       throw new UserError(`no other locator is up and in use, so ${address} cannot be drained`);
-    locator.isDrained = isDrained;
-    this.paths.reportsChanged([...this.paths.pairs.all()].filter(({ local }) => local === locator));
+    const name = uplinkName(this.config.locators[locators.indexOf(locator)]);
+    if (isDrained) this.drained.add(name);
+    else this.drained.delete(name);
+    this.markDrained();
+    this.paths.reportsChanged(
+      [...this.paths.pairs.all()].filter(({ local }) => local.address.family === address.family),
+    );
+  }
+
+  /** Ends the drains of the uplinks that a configuration does not have. */
+  forgetDrains({ locators }: Config): void {
+    for (const name of this.drained)
+      if (!locators.some((locator) => uplinkName(locator) === name)) this.drained.delete(name);
   }
 
   /** Has the forwarders try their held packets again: once, however many changes come in this turn. */
@@ -200,6 +221,12 @@ export class Tunnel {
   handOver(addresses: readonly Address[]): HandOver | undefined {
     const neighbour = this.dataPlane.neighbours.find((each) => each.addresses.join() === addresses.join());
     return neighbour && { action: "hand-over", neighbour };
+  }
+
+  private markDrained(): void {
+    this.dataPlane.locators.forEach(
+      (locator, i) => (locator.isDrained = this.drained.has(uplinkName(this.config.locators[i]))),
+    );
   }
 
   private intent(): HostIntent {

@@ -68,6 +68,17 @@ test("a router that moves to another Map-Server and resolver withdraws from the 
   expect(sim.sent("map-request").at(-1).to).not.toBe(MS);
 });
 
+test("another resolver is asked about what the last one denied", () => {
+  const { sim, itr } = running();
+  sim.add({ locators: MS2, sites: MAP_SERVER.sites[0] });
+  itr.reload(xtr("a", { "map-resolvers": MS2 }));
+  sim.add(xtr("c"));
+  expect(itr.resolve("10.3.0.2")).toBeUndefined();
+  itr.reload(xtr("a"));
+  sim.run(1000);
+  expect(itr.resolve("10.3.0.2")).toBe(C);
+});
+
 test("a static mapping replaces what was learned for good, and without resolvers nothing learned stays", () => {
   const { sim, itr } = running();
   itr.reload(xtr("a", { mappings: { prefix: "10.2.0.0/24", locators: C } }));

@@ -97,6 +97,7 @@ test("reloads, cache commands and a drain lose no packet, and a bad file changes
 
     for (const [change, cause] of [
       [{ eids: "10.1.0.1/24" }, "host bits"],
+      [{ locators: [{ ...first, gateway: "192.0.2.255" }, second], eids: "10.1.9.0/24" }, "failed"],
       [{ forwarders: "7" }, "only a restart can change forwarders"],
       [
         { instances: [additions.instances, { id: 8, interfaces: "absent", eids: "10.8.0.0/24" }] },

@@ -59,6 +59,8 @@ export class Database {
       const known = before.get(mapping.eid);
       this.mappings.set(mapping.eid, known?.version === mapping.version ? known : mapping);
     }
+    for (const { eid } of [...this.away.values()])
+      if (this.mappings.covering(eid).length === 0) this.away.delete(eid);
   }
 
   /** Whether the longest match for an EID is a mapping of ours, and not an absence. */

@@ -124,11 +124,11 @@ export class Registrar implements Role {
       if (this.database.mappings.get(mapping.eid) === mapping) this.statuses.set(mapping, status);
   }
 
-  /** Takes back what is registered, by a TTL of 0. */
+  /** Takes back what is or may be registered, by a TTL of 0. */
   withdraw(isGone: (mapping: OwnMapping) => boolean = () => true): void {
     for (const { mappings } of this.batches) {
       const registered = mappings.filter(
-        (mapping) => isGone(mapping) && this.statusOf(mapping).state === "registered",
+        (mapping) => isGone(mapping) && ["registered", "registering"].includes(this.statusOf(mapping).state),
       );
       const records = registered.map((mapping) => ({ ...this.database.recordOf(mapping), ttlMinutes: 0 }));
       if (records.length > 0) this.send(records, this.env.services.increasingNonce(), false);

@@ -46,7 +46,12 @@ export class Itr implements ResolverClient {
     for (const eid of statics) learned.yieldTo(eid);
     const meaningOf = (some: ItrOptions | undefined): unknown[] => [some?.proxyEtrs, some?.usesVersions];
     const isValid = isSame(meaningOf(options), meaningOf(this.options));
-    learned.removeAll(({ eid }) => !isValid || !this.options.caches.has(eid.instance));
+    // Another resolver may well know what the last one denied.
+    const deniesAlike = isSame(options?.resolvers, this.options.resolvers);
+    learned.removeAll(
+      ({ eid, action }) =>
+        !isValid || (action !== undefined && !deniesAlike) || !this.options.caches.has(eid.instance),
+    );
     if (!options) return;
     learned.options = this.options = options;
     this.resolver.use(options.resolvers);
