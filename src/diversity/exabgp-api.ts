@@ -61,7 +61,7 @@ const report = z.object({
 
 /** Throws if the line is not one of ExaBGP's reports. */
 export function readReport(line: string): BgpEvent[] {
-  const { neighbor } = report.parse(JSON.parse(line));
+  const { neighbor } = report.parse(JSON.parse(withPrintableReason(line)));
   if (!neighbor) return [];
   const { state, reason, open, message, asn } = neighbor;
   const news: BgpNews[] = message?.update ? newsIn(message.update, asn.peer) : [];
@@ -70,6 +70,12 @@ export function readReport(line: string): BgpEvent[] {
   if (state === "down") news.push({ type: "down", reason });
   if (message?.eor) news.push({ type: "end-of-rib", family: message.eor.afi === "ipv4" ? 4 : 6 });
   return news.map((each) => ({ ...each, neighbour: neighbor.address.peer }));
+}
+
+/** ExaBGP copies a NOTIFICATION's data into the reason as it is, where it can break the JSON or end the line. */
+function withPrintableReason(line: string): string {
+  const [, head, reason] = /^(.*?"state": "down", "reason": ")(.*?)(?:" *\} *\} *)?$/s.exec(line) ?? [];
+  return head ? `${head}${reason.replace(/[^ -~]|["\\]/g, "")}" } }` : line;
 }
 
 function newsIn({ attribute, announce, withdraw }: z.output<typeof update>, peerAs: number): BgpNews[] {

@@ -19,6 +19,7 @@ export interface SpeakerSettings {
 
 /** @param relay The program that ExaBGP runs, to report to and take commands from. */
 export function exabgpConfig({ as, routerId, port, neighbours }: SpeakerSettings, relay: string): string {
+  // Even over IPv4, an IPv4 route can have an IPv6 locator as its next hop (RFC 8950): that of an exit.
   const blocks = neighbours.map(
     (neighbour) => `neighbor ${neighbour.address} {
   router-id ${routerId};
@@ -32,8 +33,8 @@ export function exabgpConfig({ as, routerId, port, neighbours }: SpeakerSettings
   adj-rib-in false;
   manual-eor true;
   family { ipv4 unicast; ipv6 unicast; }
-  capability { add-path send/receive; ${neighbour.local.family === 6 ? "nexthop enable;" : ""} }
-  ${neighbour.local.family === 6 ? "nexthop { ipv4 unicast ipv6; }" : ""}
+  capability { add-path send/receive; nexthop enable; }
+  nexthop { ipv4 unicast ipv6; }
   api { processes [ xtr ]; neighbor-changes; receive { parsed; open; update; } }
 }`,
   );

@@ -5,5 +5,9 @@ const socket = connect(process.env.XTR_BGP_SOCKET ?? "");
 process.stdin.pipe(socket).pipe(process.stdout, { end: false });
 socket.on("error", () => undefined);
 // If the router has been killed, its routes must not go on being announced.
-socket.on("close", () => process.stdout.write("\nshutdown\n", () => process.exit()));
+socket.on("close", () => {
+  // ExaBGP reads no command while a report of its own is waiting to be read.
+  process.stdin.unpipe().resume();
+  process.stdout.write("\nshutdown\n", () => process.exit());
+});
 process.stdout.on("error", () => process.exit());

@@ -16,6 +16,8 @@ const RESTART_MS = 1000;
 const LONGEST_RESTART_MS = 30_000;
 const STOP_TIMEOUT_MS = 2000;
 const KEPT_LINES = 5;
+/** The advice that follows every failure to listen, whatever its cause. It names a setting that xtr has not. */
+const MISLEADING = /unset exabgp\.tcp\.bind|and check that no other daemon/;
 
 export interface DaemonEvents {
   /** It has started, and knows nothing of what an earlier one was told. */
@@ -101,7 +103,7 @@ export class ExaBgp {
     const words: string[] = [];
     for (const stream of [child.stdout, child.stderr]) {
       createInterface(stream).on("line", (line) => {
-        if (line.trim() !== "") keepLast(words, line.trim(), KEPT_LINES);
+        if (line.trim() !== "" && !MISLEADING.test(line)) keepLast(words, line.trim(), KEPT_LINES);
         this.log.debug({ line }, "ExaBGP says");
       });
     }

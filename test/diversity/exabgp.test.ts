@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { readReport, routeCommand } from "../../src/diversity/exabgp-api.js";
+import { exabgpConfig } from "../../src/diversity/exabgp-config.js";
 import { Address } from "../../src/net/address.js";
 import { Prefix } from "../../src/net/prefix.js";
 
@@ -49,6 +50,24 @@ test("a link-local next hop does not replace the global one", () => {
   const listed = [{ nlri: "2001:db8::/32" }];
   const update = { announce: { "ipv6 unicast": { "2001:db8::1": listed, "fe80::1": listed } } };
   expect(read({ message: { update } })).toMatchObject([{ attributes: { nextHop: "2001:db8::1" } }]);
+});
+
+test.each([
+  ['limit / \0\x01\x01\0\0\0d)" } }', "limit / d)"],
+  ['limit \\x \\"a\\")" } }', "limit x a)"],
+  ["cut by a line feed \0", "cut by a line feed "],
+])("a session's end is read although its reason is %j", (rest, reason) => {
+  const head =
+    '{ "neighbor": { "address": { "peer": "192.0.2.1" }, "asn": { "peer": 1 }, "state": "down", "reason": "';
+  expect(readReport(head + rest)).toMatchObject([{ type: "down", reason }]);
+});
+
+test("a session over IPv4 takes IPv6 next hops, as an exit's locator can be one", () => {
+  const [local, address] = ["192.0.2.1", "192.0.2.2"].map((text) => Address.from(text));
+  const neighbours = [{ address, local, as: 1, port: 179, passive: false }];
+  expect(exabgpConfig({ as: 1, routerId: local, port: 179, neighbours }, "relay")).toMatch(
+    /nexthop enable;.*ipv4 unicast ipv6;/s,
+  );
 });
 
 test("a line that is no report is refused", () => {
