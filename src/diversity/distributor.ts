@@ -65,6 +65,7 @@ export class Distributor implements TimedRole {
   ) {
     const { transit } = options;
     this.rib = new Rib(options.halfLifeMs);
+    this.rib.own = options.eids;
     this.importer = new Importer(options.as, options.locators, options.exits);
     const allocator = (this.allocator = transit && new Allocator(transit.pathIds, transit.ids));
     this.offers = new Offers(transit && allocator && { ...transit, allocator }, options.endsAtTransit, log);
@@ -97,6 +98,7 @@ export class Distributor implements TimedRole {
     const before = this.options;
     this.options = { ...before, eids, locators, map };
     this.importer.locators = locators;
+    this.rib.own = eids;
     const isNew = (eid: Prefix, others: readonly Prefix[]): boolean =>
       !others.some((other) => other.equals(eid));
     for (const { announcer } of this.sessions) {
@@ -136,8 +138,10 @@ export class Distributor implements TimedRole {
       this.withdraw(feed, routes, nowMs);
       return routes.length;
     }
-    for (const { prefix, addPathId } of routes) this.rib.announce(prefix, addPathId, body, nowMs);
-    return 0;
+    let refused = 0;
+    for (const { prefix, addPathId } of routes)
+      if (!this.rib.announce(prefix, addPathId, body, nowMs)) refused++;
+    return refused;
   }
 
   withdraw(feed: Feed, routes: readonly Nlri[], nowMs: number): void {
@@ -146,8 +150,7 @@ export class Distributor implements TimedRole {
 
   private distribute(prefix: Prefix, nowMs: number): void {
     const { map, selection, eids } = this.options;
-    // Its routes are kept, as the EIDs may change.
-    const routes = eids.some((eid) => eid.covers(prefix)) ? [] : this.rib.usable(prefix);
+    const routes = this.rib.usable(prefix);
     try {
       this.offers.follow(prefix, routes);
       if (!eids.some((eid) => eid.equals(prefix)))

@@ -6,6 +6,9 @@ import { passes, type Attributes, type Feed, type Relation, type RouteBody, type
 /** For a route that comes without one. */
 const LOCAL_PREFERENCES: Record<Relation, number> = { customer: 300, peer: 200, provider: 100 };
 
+/** ExaBGP ends a session over a route that does not fit a message, and again each time it is back. */
+const MAX_AS_NUMBERS = 255;
+
 interface Preference {
   readonly priority: number;
   readonly weight: number;
@@ -42,12 +45,12 @@ export class Importer {
   }
 
   /**
-   * Undefined for a route that has been through this AS.
+   * Undefined for a route that has been through this AS, or is too long to pass on.
    * @param source Undefined for a file.
    */
   import(feed: Feed, source: Source | undefined, attributes: Attributes): RouteBody | undefined {
     const { asPath, nextHop, pathId } = attributes;
-    if (passes(asPath, this.ownAs)) return undefined;
+    if (passes(asPath, this.ownAs) || asPath.flat().length > MAX_AS_NUMBERS) return undefined;
     const isTunnelled = source?.speaksPathIds === true && pathId !== undefined;
     const exit = isTunnelled ? undefined : this.exits.get(nextHop.toString());
     const relation =

@@ -5,6 +5,9 @@ import { PrefixMap } from "../net/prefix-map.js";
 import { Flap, Penalty } from "./dampening.js";
 import { asPathText, isStale, type Feed, type Route, type RouteBody, type UsableBody } from "./route.js";
 
+/** From one feed. Each change takes time in proportion to the prefix's routes. */
+const MAX_ROUTES_PER_PREFIX = 256;
+
 export interface Destination {
   readonly prefix: Prefix;
   routes: readonly Route[];
@@ -21,6 +24,8 @@ export class Rib {
   readonly destinations = new PrefixMap<Destination>();
   /** In the order of their first change. One that has lost its last route is here alone. */
   readonly changed = new Set<Destination>();
+  /** This router's EIDs. Routes within them are not used, but kept, as the EIDs may change. */
+  own: readonly Prefix[] = [];
   private readonly dampened = new Map<string, Dampened>();
   private readonly reviews = new DeadlineQueue<Dampened>();
 
@@ -31,15 +36,18 @@ export class Rib {
     return this.reviews.nextMs;
   }
 
-  announce(prefix: Prefix, addPathId: number, body: RouteBody, nowMs: number): void {
+  /** Returns whether there was room for it. */
+  announce(prefix: Prefix, addPathId: number, body: RouteBody, nowMs: number): boolean {
     const destination = this.destinations.get(prefix) ?? { prefix, routes: [] };
     const old = this.take(destination, body.feed, addPathId);
+    if (!old && !this.makeRoom(destination, body.feed)) return false;
     if (old && !isStale(old) && this.halfLifeMs !== undefined && describe(old) !== describe(body))
       this.penalise(prefix, body, Flap.Change, nowMs);
     if (destination.routes.length === 0) this.destinations.set(prefix, destination);
     destination.routes = [...destination.routes, { addPathId, body }];
     body.feed.routes++;
     this.changed.add(destination);
+    return true;
   }
 
   withdraw(prefix: Prefix, addPathId: number, feed: Feed, nowMs: number): void {
@@ -90,9 +98,19 @@ export class Rib {
   }
 
   usable(prefix: Prefix): UsableBody[] {
+    if (this.own.some((eid) => eid.covers(prefix))) return [];
     return (this.destinations.get(prefix)?.routes ?? [])
       .map(({ body }) => body)
       .filter((body): body is UsableBody => body.way !== undefined && !this.isSuppressed(prefix, body));
+  }
+
+  /** A stale route gives way, as a new session may repeat it under another Path Identifier. */
+  private makeRoom(destination: Destination, feed: Feed): boolean {
+    if (destination.routes.length < MAX_ROUTES_PER_PREFIX) return true;
+    const held = destination.routes.filter(({ body }) => body.feed === feed);
+    if (held.length < MAX_ROUTES_PER_PREFIX) return true;
+    const stale = held.find(({ body }) => isStale(body));
+    return stale !== undefined && this.take(destination, feed, stale.addPathId) !== undefined;
   }
 
   private take(destination: Destination, feed: Feed, addPathId: number): RouteBody | undefined {

@@ -19,9 +19,12 @@ export class Session {
   changedMs: number;
   /** Why it last ended. */
   problem: string | undefined;
-  /** Routes that were not taken: they had been through this AS, or were too many. */
+  /** Routes that were not taken: they had been through this AS, or were too long or too many. */
   refused = 0;
-  private demoteAtMs = Infinity;
+  /** When the routes of each ended session become the last resort, the earliest first. */
+  private readonly demotions: number[] = [];
+  /** So that a repeated End-of-RIB does not walk the whole table again. */
+  private readonly swept = new Set<Family>();
   private sweepAtMs = Infinity;
 
   constructor(
@@ -36,7 +39,7 @@ export class Session {
   }
 
   get wakeAtMs(): number {
-    return Math.min(this.demoteAtMs, this.sweepAtMs);
+    return Math.min(this.demotions.at(0) ?? Infinity, this.sweepAtMs);
   }
 
   onUp(nowMs: number): void {
@@ -54,20 +57,22 @@ export class Session {
     this.isUp = false;
     this.changedMs = nowMs;
     feed.generation++;
-    this.demoteAtMs = Math.min(this.demoteAtMs, nowMs + context.staleMs);
+    this.demotions.push(nowMs + context.staleMs);
+    this.swept.clear();
     this.sweepAtMs = nowMs + LONGEST_STALE_MS;
     context.log.warn({ neighbour: feed.address, cause: problem }, "BGP session is down; keeping its routes");
   }
 
   onEndOfRib(family: Family): void {
-    this.context.rib.sweep(this.feed, family);
+    if (!this.swept.has(family)) this.context.rib.sweep(this.feed, family);
+    this.swept.add(family);
   }
 
   advance(nowMs: number): void {
     const { rib } = this.context;
-    if (this.demoteAtMs <= nowMs) {
-      this.demoteAtMs = Infinity;
-      this.feed.demotedBefore = this.feed.generation;
+    while ((this.demotions.at(0) ?? Infinity) <= nowMs) {
+      this.demotions.shift();
+      this.feed.demotedBefore++;
       for (const destination of rib.withStale(this.feed)) rib.changed.add(destination);
     }
     if (this.sweepAtMs <= nowMs) {

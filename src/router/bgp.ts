@@ -82,13 +82,19 @@ export class Bgp {
       each.locators.map(({ address }) => address),
     ];
     this.config = config;
+    const hasMapped = this.distributor.options.map !== undefined;
     if (!isSame(inputsOf(before), inputsOf(config)))
-      this.control.act((nowMs) => this.distributor.use(this.options(), nowMs));
+      this.control.act((nowMs) => this.distributor.use(this.options(hasMapped), nowMs));
   }
 
-  private options(): DistributorOptions {
-    return distributorOptionsOf(this.config, this.settings, this.tunnel, this.control.node, (address) =>
-      this.speakerTo(address),
+  private options(hasMapped = false): DistributorOptions {
+    return distributorOptionsOf(
+      this.config,
+      this.settings,
+      this.tunnel,
+      this.control.node,
+      (address) => this.speakerTo(address),
+      hasMapped,
     );
   }
 

@@ -25,12 +25,14 @@ import type { Tunnel } from "./tunnel.js";
 /** What the distributor needs of the part that forwards. */
 export type Transit = Pick<Tunnel, "pathIds" | "mapCaches" | "handOver" | "mapCacheChanged">;
 
+/** @param hasMapped A router that has made mappings keeps them in step, or a later reload would find them stale. */
 export function distributorOptionsOf(
   config: Config,
   bgp: BgpConfig,
   transit: Transit | undefined,
   { replier, solicitor, itr }: Pick<ControlNode, "replier" | "solicitor" | "itr">,
   speakerTo: (neighbour: Address) => Speaker,
+  hasMapped = false,
 ): DistributorOptions {
   const selectionOf = (own: SelectionConfig | undefined): Selection => ({
     policy: own?.policy ?? bgp.select?.policy ?? DEFAULT_SELECTION.policy,
@@ -62,7 +64,7 @@ export function distributorOptionsOf(
       ids: { first, last, start: randomInt(first, last), quarantineMs: 2 * config.ttl.ms },
     },
     endsAtTransit: bgp.allocation === "stub-to-transit",
-    map: transit && mapsByBgp(config) ? mapper(config, transit, itr) : undefined,
+    map: transit && (hasMapped || mapsByBgp(config)) ? mapper(config, transit, itr) : undefined,
     selection: selectionOf(undefined),
     halfLifeMs: bgp.dampening ? (bgp.halfLife?.ms ?? DEFAULT_HALF_LIFE_MS) : undefined,
     staleMs: bgp.staleTime.ms,

@@ -1,5 +1,5 @@
 /** One AS's distributor, fed by border routers that know nothing of Path-IDs. */
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { wirePrefix } from "../../src/control/eid.js";
 import { remoteLocatorsOf } from "../../src/control/locators.js";
 import { FileFeed } from "../../src/diversity/file-feed.js";
@@ -101,6 +101,47 @@ test("when a session ends its routes stay, become the last resort, and go when i
   expect([mappings()[2], router.distributor.sessions[0].feed.routes]).toEqual([[], 1]);
 });
 
+test("a session that ends twice has the whole stale-time each time", () => {
+  const { router, learn, wait } = distributor();
+  router.hear(B1, { type: "down", reason: "lost" });
+  wait(100_000);
+  router.hear(B1, { type: "up" });
+  learn(1);
+  router.hear(B1, { type: "down", reason: "lost" });
+  wait(119_999);
+  expect(router.mapping(NET)).toEqual([VIA_1, VIA_3]);
+  wait(1);
+  expect(router.mapping(NET)).toEqual([VIA_3]);
+});
+
+test("each session's End-of-RIB sweeps, and a repeated one does not walk the table", () => {
+  const { router } = distributor();
+  const sweep = vi.spyOn(router.distributor.rib, "sweep");
+  for (const type of ["end-of-rib", "down", "up", "end-of-rib", "end-of-rib"])
+    router.hear(B1, { type, family: 4 });
+  expect([sweep.mock.calls.length, router.mapping(NET)]).toEqual([2, [VIA_3]]);
+});
+
+test("a route too long to pass on is refused", () => {
+  const { router, learn } = distributor();
+  learn(1, "10.3.0.0/16", 255);
+  learn(1, "10.4.0.0/16", 256);
+  expect([router.mapping("10.3.0.0/16"), router.mapping("10.4.0.0/16")]).toEqual([[VIA_1], []]);
+});
+
+test("a neighbour's routes for one prefix are bounded, and its stale ones give way", () => {
+  const { router } = distributor();
+  const [session] = router.distributor.sessions;
+  const learn = (addPathId: number) => router.learn(B1, NET, [1], { addPathId, nextHop: "198.18.1.1" });
+  for (let id = 1; id <= 300; id++) learn(id);
+  learn(1);
+  expect([session.feed.routes, session.refused]).toEqual([256, 44]);
+  for (const type of ["down", "up"]) router.hear(B1, { type });
+  learn(301);
+  router.hear(B1, { type: "end-of-rib", family: 4 });
+  expect([session.feed.routes, session.refused]).toEqual([1, 44]);
+});
+
 test.each([true, false])("with dampening %s, a route that flaps three times", (dampening) => {
   const { router, learn, wait } = distributor({ dampening });
   for (const ms of [0, 60_000, 60_000]) {
@@ -153,6 +194,12 @@ describe("pull", () => {
     expect(ask(router, "203.0.113.1", "172.16.0.1")).toEqual(["128.0.0.0/1", "natively-forward"]);
     learn(3, "10.2.64.0/24");
     expect(ask(router, "203.0.113.1", "10.2.0.1")[0]).toBe("10.2.0.0/18");
+  });
+
+  test("does not answer with a route for this router's own EIDs", () => {
+    const { router, learn } = distributor({ customers });
+    learn(1, "10.1.0.0/25");
+    expect(ask(router, "203.0.113.1", "10.1.0.1")).toEqual(["10.1.0.0/25", "natively-forward"]);
   });
 
   test("solicits only when an answer has changed", () => {
