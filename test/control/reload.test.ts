@@ -30,6 +30,12 @@ test("new EIDs are registered, those that go are withdrawn and solicited, and th
   const { sim, etr, itr, held } = running({ eids: ["10.2.0.0/24", "10.2.1.0/24"] });
   etr.reload(xtr("b", { eids: ["10.2.1.0/24", "10.2.2.0/24"] }));
   expect(etr.states()).toEqual(["registered", "registering"]);
+  expect(
+    sim
+      .sent("map-register")
+      .slice(-2)
+      .map(({ records }) => records[0].ttlMinutes),
+  ).toEqual([15, 0]);
   sim.run(1500);
   expect([held(), itr.send(HOST)]).toEqual([["10.1.0.0/24", "10.2.1.0/24", "10.2.2.0/24"], undefined]);
 });

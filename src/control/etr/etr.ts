@@ -83,6 +83,8 @@ export class Etr {
       if (isSameServer && isUnchanged) return known;
       const registrar = new Registrar(env, server, database, options.identity);
       if (isSameServer) registrar.succeed(known);
+      // Before any withdrawal, or a prefix that is being split would be nobody's for a moment.
+      registrar.advance(nowMs);
       return registrar;
     });
     for (const registrar of registrars) {
