@@ -21,6 +21,7 @@ const LAYERS = [
   "config",
   "router",
   "management",
+  "monitor",
   "lab",
   "bench",
   "planning",
@@ -46,6 +47,7 @@ export default defineConfig(
   { ignores: ["dist", "build", ".tools"] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: "error" } },
+  { files: ["src/monitor/page/*.js"], languageOptions: { globals: globals.browser } },
   { files: ["test/**/*.ts"], extends: [typescript.configs.recommended] },
   {
     files: ["src/**/*.ts"],

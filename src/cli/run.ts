@@ -6,6 +6,7 @@ import { formatProblem, InvalidFileError } from "../config/yaml-file.js";
 import { notifyReady } from "../host/service-manager.js";
 import { serveControlSocket } from "../management/control-server.js";
 import { summaryReport } from "../management/reports/summary.js";
+import { startMonitor } from "../monitor/start.js";
 import { Router } from "../router/router.js";
 import { Logger } from "./logger.js";
 
@@ -30,6 +31,7 @@ export async function run(file: string, options: { logLevel: string }): Promise<
   const router = await starting;
   process.on("uncaughtException", end);
   try {
+    await startMonitor(router, log);
     const closeSocket = await serveControlSocket(router);
     logger.release();
     const { roles, forwarders, offloads } = summaryReport(router);

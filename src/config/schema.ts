@@ -6,6 +6,7 @@ import { ALGORITHM_NAMES } from "../wire/authentication.js";
 import { bgp } from "./bgp.js";
 import { findConflicts } from "./conflicts.js";
 import { FollowedAddress } from "./followed-address.js";
+import { metrics } from "./metrics.js";
 import { pathEntry } from "./path-ids.js";
 import { probing, routeControl, uplinkTerms } from "./route-control.js";
 import {
@@ -157,6 +158,7 @@ const file = section({
   gleaning: flag.default(false),
   "route-control": routeControl.prefault({}),
   sites: list(site),
+  metrics: metrics.optional(),
   strict: switches(["mac-length", "xtr-id-trailer", "register-nonces", "reply-rate"], false),
   "state-directory": filePath.optional(),
   forwarders: forwarders.default("auto"),

@@ -48,6 +48,18 @@ export interface Steering {
   forget(set: LocatorSet): void;
 }
 
+/** Flows of one class have been moved, and now take the paths of `weights`. */
+export interface Switch {
+  readonly set: LocatorSet;
+  readonly trafficClass: number;
+  readonly weights: Weights;
+  readonly reason: string;
+  readonly atMs: number;
+}
+
+/** Who hears of the switches among a router's paths. It is called in the midst of a failover, and must be quick. */
+export const switchListeners = new WeakMap<Paths, (event: Switch) => void>();
+
 /** A set of remote locators, compiled to a group that spreads flows over the best paths to them. */
 export class LocatorSet implements PathUser {
   readonly group: number;
@@ -122,8 +134,9 @@ export class LocatorSet implements PathUser {
     for (let trafficClass = 0; trafficClass < table.classes; trafficClass++) {
       const weights = this.steering?.weigh(this, trafficClass) ?? this.eligible(false, trafficClass);
       const shares = Array.from(weights, ([{ record }, weight]) => ({ path: record, weight }));
-      if (table.setShares(this.group, shares, trafficClass))
-        this.lastSwitch = { reason, atMs: underlay.nowMs() };
+      if (!table.setShares(this.group, shares, trafficClass)) continue;
+      this.lastSwitch = { reason, atMs: underlay.nowMs() };
+      switchListeners.get(this.paths)?.({ set: this, trafficClass, weights, ...this.lastSwitch });
     }
   }
 

@@ -14,6 +14,15 @@ import { followsInterfaces, withOwnLocators } from "./own-locators.js";
 import { PathControl } from "./path-control.js";
 import { Tunnel } from "./tunnel.js";
 
+/** Something beside the router that follows its configuration, and may refuse a change to it. */
+export interface Service {
+  /** Opens what a configuration needs, or fails. */
+  prepare(next: Config): Promise<void>;
+  /** Takes the configuration that stands, be it the new one or the old, and closes what that does not need. */
+  settle(running: Config): Promise<void>;
+  stop(): void;
+}
+
 /** A running router: a control plane and, unless it is only a Map-Server or a distributor, a tunnel. */
 export class Router {
   readonly startedMs = performance.now();
@@ -23,6 +32,7 @@ export class Router {
   private changes: Promise<unknown> = Promise.resolve();
   /** The locators that the interfaces last called for. If the host refused them, asking again will not help. */
   private followed: Config["locators"] | undefined;
+  private readonly services: Service[] = [];
   private stopped = false;
 
   /**
@@ -103,6 +113,18 @@ export class Router {
     return done;
   }
 
+  /** Starts a service, which then takes part in every change and stops with the router. */
+  attach(service: Service): Promise<void> {
+    const done = this.changes.then(async () => {
+      this.undo.add(() => service.stop());
+      await service.prepare(this.config);
+      await service.settle(this.config);
+      this.services.push(service);
+    });
+    this.changes = done.catch(() => undefined);
+    return done;
+  }
+
   /** Moves traffic off a locator in both directions, while it stays open; or puts it back in use. */
   drain(address: Address, isDrained: boolean): void {
     if (!this.tunnel) throw new UserError(`${this.config.name} forwards no packets`);
@@ -172,6 +194,7 @@ export class Router {
     const before = this.config;
     try {
       this.bgp?.check(next);
+      for (const service of this.services) await service.prepare(next);
       this.control.prepare(next);
       await this.tunnel?.prepare(next, mayLackLocators);
       await this.apply(next);
@@ -180,6 +203,7 @@ export class Router {
       await (this.config === before ? this.tunnel?.settle() : this.apply(before));
       throw error;
     } finally {
+      for (const service of this.services) await service.settle(this.config);
       await this.tunnel?.dataPlane.closeUnused();
       await this.control.closeUnused();
     }
