@@ -47,4 +47,7 @@ route-control:
 instances:
   - { id: 100, interfaces: [lan100], eids: [10.1.0.0/24], overlay: [10.0.0.0/8] }
 
+# Prometheus metrics, /health and, if asked for, a status page. There is no authentication.
+metrics: { listen: "127.0.0.1:9342", status-page: true }
+
 forwarders: auto # one thread for each core, up to four [restart]

@@ -57,9 +57,6 @@ export interface Switch {
   readonly atMs: number;
 }
 
-/** Who hears of the switches among a router's paths. It is called in the midst of a failover, and must be quick. */
-export const switchListeners = new WeakMap<Paths, (event: Switch) => void>();
-
 /** A set of remote locators, compiled to a group that spreads flows over the best paths to them. */
 export class LocatorSet implements PathUser {
   readonly group: number;
@@ -136,7 +133,7 @@ export class LocatorSet implements PathUser {
       const shares = Array.from(weights, ([{ record }, weight]) => ({ path: record, weight }));
       if (!table.setShares(this.group, shares, trafficClass)) continue;
       this.lastSwitch = { reason, atMs: underlay.nowMs() };
-      switchListeners.get(this.paths)?.({ set: this, trafficClass, weights, ...this.lastSwitch });
+      this.paths.onSwitch?.({ set: this, trafficClass, weights, ...this.lastSwitch });
     }
   }
 

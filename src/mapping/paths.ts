@@ -2,6 +2,7 @@ import { pathIdSuffix } from "../base/format.js";
 import type { Address } from "../net/address.js";
 import type { PathTable } from "../tables/path-table.js";
 import { overheadBytes } from "../wire/data-header.js";
+import type { Switch } from "./locator-set.js";
 import { isDrained, Pairs, type Pair } from "./pairs.js";
 
 /** A locator of this router. */
@@ -56,6 +57,8 @@ export class Paths {
   readonly pairs = new Pairs();
   /** Those that had traffic when the rates were last measured. */
   active: readonly Path[] = [];
+  /** Called in the midst of a failover, so it must be quick. */
+  onSwitch: ((event: Switch) => void) | undefined;
   private measuredMs = -Infinity;
 
   constructor(

@@ -1,5 +1,4 @@
 import { measuredPath, rounded } from "../management/reports/paths.js";
-import { switchListeners } from "../mapping/locator-set.js";
 import type { Path, Paths } from "../mapping/paths.js";
 import { PathSelection } from "./path-selection.js";
 import { SwitchLog } from "./switch-log.js";
@@ -17,7 +16,7 @@ export class Observer {
   /** @param paths Undefined for a router that forwards nothing. */
   constructor(paths: Paths | undefined) {
     this.selection = paths && new PathSelection(paths);
-    if (paths) switchListeners.set(paths, (event) => this.switches.add(event));
+    if (paths) paths.onSwitch = (event) => this.switches.add(event);
   }
 
   paths(): Path[] {
