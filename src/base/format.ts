@@ -2,8 +2,30 @@
 
 export type Cell = string | number;
 
+/** What a terminal may act on: control codes, line separators, and the marks that reorder text. */
+const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
+
+/** One line that is safe for a terminal, whoever wrote it. The escapes are JSON's, so JSON stays JSON. */
+export function printable(text: string): string {
+  return text.replace(UNSAFE, (code) => `\\u${code.charCodeAt(0).toString(16).padStart(4, "0")}`);
+}
+
+/** The same, keeping the line breaks. */
+export function printableLines(text: string): string {
+  return text.split("\n").map(printable).join("\n");
+}
+
+export function print(text: string): void {
+  console.log(printableLines(text));
+}
+
+export function printError(text: string): void {
+  console.error(printableLines(text));
+}
+
 /** Lays rows out in columns. A column that holds a number is aligned to the right. */
-export function table(rows: readonly (readonly Cell[])[]): string {
+export function table(cells: readonly (readonly Cell[])[]): string {
+  const rows = cells.map((row) => row.map((cell) => (typeof cell === "string" ? printable(cell) : cell)));
   const widths: number[] = [];
   const numeric: boolean[] = [];
   for (const row of rows) {
@@ -18,7 +40,7 @@ export function table(rows: readonly (readonly Cell[])[]): string {
 }
 
 export function printJson(value: unknown): void {
-  console.log(JSON.stringify(value, undefined, 2));
+  print(JSON.stringify(value, undefined, 2));
 }
 
 export function formatBytes(bytes: number): string {

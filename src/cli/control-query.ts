@@ -1,77 +1,10 @@
-/** Asks one question on UDP port 4342, from a socket of the command's own. */
-import { randomBytes } from "node:crypto";
-import { createSocket, type Socket } from "node:dgram";
-import { on, once } from "node:events";
-import { codeOf } from "../base/errors.js";
-import type { Endpoint } from "../control/environment.js";
-import { Address } from "../net/address.js";
-import { LispPort } from "../wire/data-header.js";
-import { DecodeError } from "../wire/errors.js";
-import type { MapReply } from "../wire/map-reply.js";
-import { decodeMessage } from "../wire/message.js";
+import { printError } from "../base/format.js";
+import { query as quietQuery, type Answer } from "../management/query.js";
 
-const WAIT_MS = 1000;
+export type { Answer };
 
-export interface Answer {
-  readonly from: string;
-  readonly rttMs: number;
-  readonly reply: MapReply;
-}
-
-/** Undefined if no reply comes within a second. */
-export async function query(
-  to: Address,
-  source: Address | undefined,
-  encode: (nonce: bigint, own: Endpoint) => Uint8Array,
-): Promise<Answer | undefined> {
-  // Not connected, as the answer may come from an ETR.
-  const socket = socketFor(to);
-  try {
-    await once(socket.bind(0, source?.toString() ?? (await sourceToward(to))), "listening");
-    const { address, port } = socket.address();
-    const nonce = randomBytes(8).readBigUInt64BE();
-    const arrivals = on(socket, "message", { signal: AbortSignal.timeout(WAIT_MS) });
-    const question = encode(nonce, { address: Address.from(address), port });
-    const startMs = performance.now();
-    socket.send(question, LispPort.Control, to.toString(), (error) => error && socket.emit("error", error));
-
-    for await (const [bytes, sender] of arrivals as AsyncIterable<[Buffer, { address: string }]>) {
-      const rttMs = performance.now() - startMs;
-      const reply = replyIn(bytes);
-      if (reply?.nonce === nonce) return { from: sender.address, rttMs, reply };
-    }
-    return undefined;
-  } catch (error) {
-    if (codeOf(error) === "ABORT_ERR") return undefined;
-    throw error;
-  } finally {
-    socket.close();
-  }
-}
-
-function replyIn(bytes: Buffer): MapReply | undefined {
-  try {
-    const message = decodeMessage(bytes);
-    return message.type === "map-reply" ? message : undefined;
-  } catch (error) {
-    if (!(error instanceof DecodeError)) throw error;
-    console.error(`xtr: passed over a message that cannot be read: ${error.message}`);
-    return undefined;
-  }
-}
-
-/** The address that the host would send from. Connecting sends nothing. */
-async function sourceToward(resolver: Address): Promise<string> {
-  const socket = socketFor(resolver);
-  try {
-    socket.connect(LispPort.Control, resolver.toString());
-    await once(socket, "connect");
-    return socket.address().address;
-  } finally {
-    socket.close();
-  }
-}
-
-function socketFor({ family }: Address): Socket {
-  return createSocket(`udp${family}`);
-}
+/** Asks one question on UDP port 4342, and tells the user of a reply that cannot be read. */
+export const query: typeof quietQuery = (to, source, encode) =>
+  quietQuery(to, source, encode, {
+    onUnreadable: ({ message }) => printError(`xtr: passed over a message that cannot be read: ${message}`),
+  });

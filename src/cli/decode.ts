@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { fileProblem, UserError } from "../base/errors.js";
+import { printable, printableLines, printError } from "../base/format.js";
 import { ByteSource } from "../capture/byte-source.js";
 import { readFrames, type Frame } from "../capture/capture-file.js";
 import { isKnownLinkType } from "../capture/frame.js";
@@ -24,7 +25,7 @@ export async function decode(file: string, options: { json?: boolean }): Promise
     if (!lisp) continue;
     found++;
     const text = options.json ? asJson(frame, lisp) : asText(frame, lisp, startSeconds);
-    if (!process.stdout.write(`${text}\n`)) await once(process.stdout, "drain");
+    if (!process.stdout.write(`${printableLines(text)}\n`)) await once(process.stdout, "drain");
   }
 
   if (unknownLinkTypes.size > 0) {
@@ -33,7 +34,7 @@ export async function decode(file: string, options: { json?: boolean }): Promise
       `${file}: frames of link type ${[...unknownLinkTypes].join(", ")} were passed over; ${known}`,
     );
   }
-  if (found === 0) console.error(`${file}: no LISP (UDP port 4341 or 4342) in it`);
+  if (found === 0) printError(`${printable(file)}: no LISP (UDP port 4341 or 4342) in it`);
 }
 
 async function* framesOf(file: string): AsyncGenerator<Frame> {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { UserError } from "../base/errors.js";
-import { formatBytes } from "../base/format.js";
+import { formatBytes, print } from "../base/format.js";
 import { Lab } from "../lab/lab.js";
 import { allPathsUp, FAR_HOST, multihomedSites, pathInUse, timeUntil } from "../lab/multihomed.js";
 import { defineTopology, loadTopology } from "../lab/topology.js";
@@ -25,7 +25,7 @@ const PICTURE = `
 export async function demo(): Promise<void> {
   heading("Building two sites in network namespaces");
   const lab = await Lab.up(loadTopology(TOPOLOGY));
-  console.log(PICTURE.slice(1));
+  print(PICTURE.slice(1));
   await serveTraffic(lab.node("host-b"));
 
   heading("Both sites register with the Map-Server: xtr show sites");
@@ -106,11 +106,11 @@ async function sendTraffic(lab: Lab): Promise<void> {
 }
 
 function heading(text: string): void {
-  console.log(`\n${text}\n`);
+  print(`\n${text}\n`);
 }
 
 function indent(text: string): void {
-  console.log(text.replace(/^(?=.)/gm, "  "));
+  print(text.replace(/^(?=.)/gm, "  "));
 }
 
 function step(worked: boolean, text: string): void {

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { constants } from "node:os";
 import type { z } from "zod";
 import { UserError } from "../base/errors.js";
-import { printJson, table } from "../base/format.js";
+import { print, printJson, table } from "../base/format.js";
 import { duration } from "../config/values.js";
 import { requireCapability } from "../host/privileges.js";
 import { Lab } from "../lab/lab.js";
@@ -30,12 +30,12 @@ export async function up(file: string, options: { json?: boolean }): Promise<voi
   const lab = await Lab.up(topology);
   lab.keep();
   if (options.json) printJson(report(lab));
-  else console.log(describe(lab));
+  else print(describe(lab));
 }
 
 export function list(options: { json?: boolean }): void {
   if (options.json) printJson({ labs: keptLabs().map(report) });
-  else console.log(keptLabs().map(describe).join("\n\n") || "no lab is up");
+  else print(keptLabs().map(describe).join("\n\n") || "no lab is up");
 }
 
 export function down(nameOrFile: string | undefined): void {
@@ -43,7 +43,7 @@ export function down(nameOrFile: string | undefined): void {
     nameOrFile && existsSync(nameOrFile) && !keptLabs().some(({ state }) => state.name === nameOrFile);
   const lab = findLab(isFile ? loadTopology(nameOrFile).name : nameOrFile);
   lab.down();
-  console.log(`lab ${lab.state.name} removed`);
+  print(`lab ${lab.state.name} removed`);
 }
 
 export async function exec(node: string, words: string[], options: LabOptions): Promise<void> {

@@ -1,5 +1,6 @@
 /** The LISP Internet Groper (RFC 6835): asks the mapping system about one EID. */
 import { messageOf, UserError } from "../base/errors.js";
+import { print } from "../base/format.js";
 import { eidOf, eidText, type Eid } from "../control/eid.js";
 import { encodeQuestion } from "../control/question.js";
 import { ask, findRouter } from "../management/control-client.js";
@@ -23,7 +24,7 @@ export async function lig(prefix: Prefix, options: LigOptions): Promise<void> {
   const { resolver, from, rttMs, reply } = await resolve(eid, options);
   const { records } = reply;
   if (options.json) {
-    console.log(
+    print(
       JSON.stringify(
         { question: prefix, instance: eid.instance, resolver, from, rttMs, records },
         jsonReplacer,
@@ -31,8 +32,8 @@ export async function lig(prefix: Prefix, options: LigOptions): Promise<void> {
       ),
     );
   } else {
-    console.log(`Map-Reply for ${eidText(eid)} from ${from}, in ${rttMs.toFixed(1)} ms`);
-    for (const line of records.flatMap(recordLines)) console.log(`  ${line}`);
+    print(`Map-Reply for ${eidText(eid)} from ${from}, in ${rttMs.toFixed(1)} ms`);
+    for (const line of records.flatMap(recordLines)) print(`  ${line}`);
   }
   const covers = records
     .map(eidOf)

@@ -1,6 +1,8 @@
 /** The `xtr` command line. Each command's code is loaded only when it runs. */
+import { inspect } from "node:util";
 import { Argument, Command, CommanderError, Option } from "commander";
 import { UserError } from "../base/errors.js";
+import { printableLines, printError } from "../base/format.js";
 import { VERSION } from "../base/version.js";
 import type { Address } from "../net/address.js";
 import type { Prefix } from "../net/prefix.js";
@@ -8,14 +10,17 @@ import {
   addressArgument,
   addressesArgument,
   instanceArgument,
+  intervalArgument,
   prefixArgument,
   seedArgument,
 } from "./arguments.js";
+import { addDiagnosisCommands } from "./diagnosis-commands.js";
 import { addLabCommands } from "./lab-commands.js";
 import type { LigOptions } from "./lig.js";
 import { addOperatorCommands } from "./operate.js";
 import type { PlanOptions } from "./plan.js";
-import { rank, show, TOPICS, type ShowOptions } from "./show.js";
+import type { ShowOptions } from "./show.js";
+import { TOPICS, type Topic } from "./topics.js";
 import type { TraceOptions } from "./trace.js";
 
 const EXIT_USAGE = 2;
@@ -24,6 +29,7 @@ const program = new Command("xtr")
   .description("A user-space LISP router (RFC 9300/9301) for Linux")
   .version(VERSION)
   .exitOverride()
+  .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
   .enablePositionalOptions()
   .showHelpAfterError("(add --help for usage)");
 
@@ -64,17 +70,22 @@ program
     addressArgument,
   )
   .option("--name <name>", "the router to ask (default: the one in this network namespace)")
-  .option("--json", "print JSON")
+  .option("--json", "print JSON; with --watch, one object a line")
+  .addOption(
+    new Option("--watch [interval]", "show it again and again, until Ctrl-C")
+      .preset("1s")
+      .argParser(intervalArgument),
+  )
   .action(
     async (
-      topic: (typeof TOPICS)[number],
+      topic: Topic,
       eid: Address | undefined,
-      options: ShowOptions,
+      options: ShowOptions & { watch?: number },
       command: Command,
     ) => {
       if (eid !== undefined && !["map-cache", "paths", "routes"].includes(topic))
         command.error(`error: show ${topic} takes no EID`);
-      await show(topic, eid?.toString(), options);
+      await (await import("./show.js")).show(topic, eid?.toString(), options);
     },
   );
 
@@ -85,8 +96,8 @@ program
   .option("--source <address>", "only from this locator; may be repeated", addressesArgument)
   .option("--name <name>", "the router to ask (default: the one in this network namespace)")
   .option("--json", "print JSON")
-  .action((destinations: string[], options: ShowOptions & { source?: string[] }) =>
-    rank(destinations, options.source ?? [], options),
+  .action(async (destinations: string[], options: ShowOptions & { source?: string[] }) =>
+    (await import("./show.js")).rank(destinations, options.source ?? [], options),
   );
 
 program
@@ -137,6 +148,7 @@ program
   .action(async (file: string, options: { json?: boolean }) => (await import("./mrt.js")).mrt(file, options));
 
 addOperatorCommands(program);
+addDiagnosisCommands(program);
 
 const plan = program.command("plan").description("simulate offline; needs no router and no privileges");
 for (const [name, description, run] of [
@@ -163,9 +175,11 @@ try {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE;
   } else if (error instanceof UserError) {
-    console.error(`xtr: ${error.message.replaceAll("\n", "\nxtr: ")}`);
+    printError(`xtr: ${error.message.replaceAll("\n", "\nxtr: ")}`);
     process.exitCode = 1;
   } else {
-    throw error;
+    // Node would print its message unescaped.
+    printError(inspect(error));
+    process.exit(1);
   }
 }

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { printable, printableLines, printError } from "../base/format.js";
 import type { AsPath, MrtAttributes, MrtEvent } from "../mrt/events.js";
 import { readMrtFile } from "../mrt/mrt-file.js";
 import { dottedText } from "../net/address.js";
@@ -23,13 +24,13 @@ export async function mrt(file: string, options: { json?: boolean }): Promise<vo
   }
 
   if (counts.damage + counts.skipped > 0)
-    console.error(`${file}: ${counts.damage} damaged, ${counts.skipped} skipped`);
+    printError(`${printable(file)}: ${counts.damage} damaged, ${counts.skipped} skipped`);
   if (counts.route + counts.withdrawal + counts.state === 0)
-    console.error(`${file}: no routes, withdrawals or state changes in it`);
+    printError(`${printable(file)}: no routes, withdrawals or state changes in it`);
 }
 
 async function write(text: string): Promise<void> {
-  if (!process.stdout.write(text)) await once(process.stdout, "drain");
+  if (!process.stdout.write(printableLines(text))) await once(process.stdout, "drain");
 }
 
 /** What is absent is null, so that all objects of a type have the same keys. */

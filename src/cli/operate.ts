@@ -1,6 +1,6 @@
 /** The commands that change a running router. */
 import type { Command } from "commander";
-import { printJson } from "../base/format.js";
+import { print, printJson } from "../base/format.js";
 import { ask, findRouter } from "../management/control-client.js";
 import type { CommandName, Commands, Request } from "../management/protocol.js";
 import type { Address } from "../net/address.js";
@@ -82,5 +82,5 @@ async function tell<Name extends CommandName>(
 ): Promise<void> {
   const result = await ask(await findRouter(name), request);
   if (json) printJson(result);
-  else console.log(format(result));
+  else print(format(result));
 }

@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { messageOf, UserError } from "../base/errors.js";
-import { formatPercent, printJson, table, type Cell } from "../base/format.js";
+import { formatPercent, print, printJson, table, type Cell } from "../base/format.js";
 import { barChart } from "../planning/bar-chart.js";
 import { compete, CONTENDERS, LOADS } from "../planning/competition.js";
 import { compareEgress } from "../planning/egress.js";
@@ -74,7 +74,7 @@ function publish(
   chart: string,
 ): void {
   if (json) printJson({ seed, ...report });
-  else console.log(text.join("\n"));
+  else print(text.join("\n"));
   try {
     if (svg !== undefined) writeFileSync(svg, chart);
   } catch (error) {

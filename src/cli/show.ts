@@ -1,49 +1,49 @@
-import { printJson } from "../base/format.js";
+import { print, printJson } from "../base/format.js";
 import { ask, findRouter } from "../management/control-client.js";
+import type { Commands, Request } from "../management/protocol.js";
 import { formatBgp, formatPathIds, formatRoutes } from "./bgp-text.js";
 import { formatPaths, formatRanks } from "./path-text.js";
 import { formatCounters, formatDatabase, formatMapCache, formatSites, formatSummary } from "./report-text.js";
-
-export const TOPICS = [
-  "summary",
-  "map-cache",
-  "database",
-  "paths",
-  "sites",
-  "path-ids",
-  "bgp",
-  "routes",
-  "counters",
-] as const;
+import type { Topic } from "./topics.js";
+import { watch, type View } from "./watch.js";
 
 export interface ShowOptions {
   name?: string;
   json?: boolean;
 }
 
+const FORMATS: { [Name in Topic]: (report: Commands[Name]["result"]) => string } = {
+  summary: formatSummary,
+  "map-cache": formatMapCache,
+  database: formatDatabase,
+  paths: formatPaths,
+  sites: formatSites,
+  "path-ids": formatPathIds,
+  bgp: formatBgp,
+  routes: formatRoutes,
+  counters: formatCounters,
+};
+
 export async function show(
-  topic: (typeof TOPICS)[number],
+  topic: Topic,
   eid: string | undefined,
-  options: ShowOptions,
+  { name, json = false, watch: intervalMs }: ShowOptions & { watch?: number },
 ): Promise<void> {
-  const router = await findRouter(options.name);
-  const print = <T>(report: T, format: (report: T) => string): void => {
-    if (options.json) printJson(report);
-    else console.log(format(report));
-  };
-  if (topic === "summary") print(await ask(router, { command: topic }), formatSummary);
-  if (topic === "map-cache") print(await ask(router, { command: topic, eid }), formatMapCache);
-  if (topic === "database") print(await ask(router, { command: topic }), formatDatabase);
-  if (topic === "paths") print(await ask(router, { command: topic, eid }), formatPaths);
-  if (topic === "sites") print(await ask(router, { command: topic }), formatSites);
-  if (topic === "path-ids") print(await ask(router, { command: topic }), formatPathIds);
-  if (topic === "bgp") print(await ask(router, { command: topic }), formatBgp);
-  if (topic === "routes") print(await ask(router, { command: topic, eid }), formatRoutes);
-  if (topic === "counters") print(await ask(router, { command: topic }), formatCounters);
+  const look = (): Promise<View> => viewOf({ command: topic, eid }, name);
+  if (intervalMs !== undefined) return watch(look, { title: `xtr show ${topic}`, intervalMs, json });
+  const { report, text } = await look();
+  if (json) printJson(report);
+  else print(text());
+}
+
+/** Finds the router each time, as one that has been restarted may have another socket. */
+async function viewOf<Name extends Topic>(request: Request<Name>, name: string | undefined): Promise<View> {
+  const report = await ask(await findRouter(name), request);
+  return { report, text: () => FORMATS[request.command](report) };
 }
 
 export async function rank(destinations: string[], sources: string[], options: ShowOptions): Promise<void> {
   const report = await ask(await findRouter(options.name), { command: "rank", destinations, sources });
   if (options.json) printJson(report);
-  else console.log(formatRanks(report));
+  else print(formatRanks(report));
 }

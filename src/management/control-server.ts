@@ -38,6 +38,8 @@ const HANDLERS: Handlers = {
   "cache-add": addEntry,
   "cache-remove": removeEntry,
   "cache-clear": clearEntries,
+  explain: async (router, { packet }) => (await import("./explain/explain.js")).explain(router, packet),
+  examine: async (router) => (await import("./doctor/examine-router.js")).examineRouter(router),
   summary: summaryReport,
   counters: countersReport,
   database: databaseReport,

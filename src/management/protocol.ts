@@ -1,4 +1,6 @@
 /** The control socket's protocol: the client sends one line of JSON, and the router answers and closes. */
+import type { RouterFacts } from "./doctor/facts.js";
+import type { Explanation, PacketQuestion } from "./explain/explain.js";
 import type { EntryOrder } from "./operations.js";
 import type { BgpReport } from "./reports/bgp.js";
 import type { CountersReport } from "./reports/counters.js";
@@ -25,6 +27,8 @@ export interface Commands {
   "cache-add": { parameters: EntryOrder & { locators: string }; result: { added: string } };
   "cache-remove": { parameters: EntryOrder; result: { removed: number } };
   "cache-clear": { parameters: { instance?: number | undefined }; result: { removed: number } };
+  explain: { parameters: { packet: PacketQuestion }; result: Explanation };
+  examine: { parameters: object; result: RouterFacts };
   counters: { parameters: object; result: CountersReport };
   "map-cache": { parameters: { eid?: string | undefined }; result: MapCacheReport };
 }

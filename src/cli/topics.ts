@@ -1,0 +1,14 @@
+/** What `xtr show` can show. */
+export const TOPICS = [
+  "summary",
+  "map-cache",
+  "database",
+  "paths",
+  "sites",
+  "path-ids",
+  "bgp",
+  "routes",
+  "counters",
+] as const;
+
+export type Topic = (typeof TOPICS)[number];

@@ -1,0 +1,39 @@
+import { warn, type Verdict } from "./finding.js";
+
+/** The drops that a sound network does not have, each with its likeliest cure. */
+const FIXES: Record<string, string | undefined> = {
+  "source-not-eid": "add the senders' prefix to `eids`, or keep their packets out of the `overlay`",
+  "no-mapping": "add a mapping or `map-resolvers`, or narrow the `overlay`",
+  "no-path": "see `xtr show map-cache` for an entry with no usable locator",
+  unresolved: "see `xtr show map-cache` for the destinations, and ask about one with `xtr lig`",
+  "ttl-expired": "look for a loop among RTRs or Path-IDs with `xtr trace`",
+  "too-many-headers": "look for a locator that another router routes into its tunnel",
+  "send-failed": "look for a firewall rule on output, or a route that comes and goes",
+  "tun-queue-full": "raise `forwarders`, or give the router more processor time",
+  "receive-buffer-full": "raise `forwarders`, or give the router more processor time",
+  "tun-write-failed": "look for a program that takes the TUN device down",
+  encrypted: "turn LISP encryption off at the peer",
+  "unknown-instance": "give both ends the same Instance IDs",
+  "unknown-path-id": "compare the sender's `path-id` with `xtr show path-ids`",
+  "path-id-not-allowed": "add the sender's locator to that path's `from`",
+  "destination-not-eid": "correct the peer's mapping for this site, or add the prefix to `eids`",
+  "bad-destination-version": "raise this site's `map-version` above any that it has had",
+  "request-not-ours": "correct the peer's mapping for this site, or add the prefix to `eids`",
+  "request-looping": "see that no Map-Server forwards to itself",
+  "control-unexpected": "correct the `map-servers` or `map-resolvers` of the router that sends them here",
+  "notify-wrong-key": "give this site and its Map-Server the same `key`",
+};
+
+/** A queue may overflow a little at the start, or in a burst. */
+const HARMLESS_OVERFLOWS = 100;
+
+/** Never a failure: the counters run from the start, and the mistake may have been mended since. */
+export function dropVerdicts(drops: Record<string, number>): Verdict[] {
+  return Object.entries(drops).flatMap(([name, count]) => {
+    const fix = name.startsWith("register-")
+      ? "see `xtr show sites` for the sender and the reason"
+      : FIXES[name];
+    const harmless = name.endsWith("-full") ? HARMLESS_OVERFLOWS : 0;
+    return count > harmless && fix !== undefined ? warn(`${count} ${name} since the start`, fix) : [];
+  });
+}
