@@ -47,8 +47,15 @@ export function parseYaml<T>(text: string, file: string, schema: z.ZodType<T>): 
   }
   // Later syntax errors are mostly echoes of the first.
   const error = document.errors.at(0);
-  if (error)
-    throw new InvalidFileError([{ file, line: lineAt(error.pos[0]), message: explain(error, text) }]);
+  if (error) {
+    // The parser may stumble only some lines after one of these.
+    const lineEnd = `${text}\n`.indexOf("\n", error.pos[0]);
+    const space = /^[^#\n"']*\u00a0/m.exec(text.slice(0, lineEnd));
+    const message = space
+      ? "has a no-break space, as text pasted from a page does; use a plain space"
+      : explain(error, text);
+    throw new InvalidFileError([{ file, line: lineAt(space?.index ?? error.pos[0]), message }]);
+  }
 
   let value: unknown;
   try {
@@ -76,7 +83,7 @@ export function readText(file: string, maxMegabytes = MAX_MEGABYTES): string {
   } catch (error) {
     throw new InvalidFileError([{ file, message: fileProblem(error) }]);
   }
-  return new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, "\n");
+  return decode(bytes).replace(/\r\n?/g, "\n");
 }
 
 /** In pieces, as a pipe or a device has no size to ask for. */
@@ -96,17 +103,21 @@ function readAtMost(file: string, megabytes: number): Buffer {
   }
 }
 
-function encodingOf(bytes: Buffer): string {
+function decode(bytes: Buffer): string {
+  const as = (encoding: string, some = bytes): string => new TextDecoder(encoding).decode(some);
   // Without a byte-order mark, UTF-16 shows in the zero byte of its first character (YAML 1.2 §5.2).
-  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) return "utf-16be";
-  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) return "utf-16le";
-  return isUtf8(bytes) ? "utf-8" : "latin1";
+  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) return as("utf-16be");
+  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) return as("utf-16le");
+  if (isUtf8(bytes)) return as("utf-8");
+  // A Latin-1 comment must not change what a UTF-8 key beside it means.
+  return bytes.toString("latin1").replace(/[\x80-\xff]+/g, (run) => {
+    const some = Buffer.from(run, "latin1");
+    return as(isUtf8(some) ? "utf-8" : "latin1", some);
+  });
 }
 
 function explain(error: YAMLError, text: string): string {
   const line = text.slice(text.lastIndexOf("\n", error.pos[0]) + 1).split("\n", 1)[0];
-  if (line.includes("\u00a0"))
-    return "has a no-break space, as text pasted from a page does; use a plain space";
   if (line.startsWith("```")) return "is a Markdown code fence; remove it and the closing one";
   return error.code === "TAB_AS_INDENT"
     ? "a tab is used as indentation; use spaces"

@@ -39,7 +39,7 @@ export class PathPicker {
   }
 
   /** The first class that matches, from 1; or 0. */
-  private classOf(packet: InnerPacket): number {
+  classOf(packet: InnerPacket): number {
     const { words, settings, classes, view } = this;
     let bits = classes[Classes.NoPorts];
     const hasPorts =

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { loadConfig, parseConfig } from "../../src/config/config.js";
+import { scratchFile } from "../support/files.js";
 
 const SITE = "locators: &own [192.0.2.10]\neids: 10.1.0.0/24\n";
 const bomb = (item: (before: string) => string) =>
@@ -34,4 +35,9 @@ test("a file without end is refused", () => {
 test("one anchor may be used for many mappings", () => {
   const mappings = Array.from({ length: 250 }, (_, i) => `  - { prefix: 10.2.${i}.0/24, locators: *own }`);
   expect(parseConfig(`${SITE}mappings:\n${mappings.join("\n")}`).mappings).toHaveLength(250);
+});
+
+test("a Latin-1 comment leaves a UTF-8 value as it is", () => {
+  const bytes = Buffer.concat([Buffer.from(`${SITE}name: Zoë # caf`), Buffer.from("é\n", "latin1")]);
+  expect(loadConfig(scratchFile(bytes)).name).toBe("Zoë");
 });

@@ -53,7 +53,7 @@ class QuietDispatcher extends Dispatcher {
   override dispatch(packet: InnerPacket, segmentBytes: number, route: Route): void {
     const { settings } = this.context.tables;
     const trafficClass =
-      settings[Setting.ClassSources4] === 0 ? 0 : new PathPicker(this.context)["classOf"](packet);
+      settings[Setting.ClassSources4] === 0 ? 0 : new PathPicker(this.context).classOf(packet);
     route.flow = packet.flowHash(settings[Setting.FlowSeed]);
     if (!this.release(packet, segmentBytes, route)) super.dispatch(packet, segmentBytes, route);
     this.seen = { trafficClass, path: route.path };
