@@ -105,7 +105,7 @@ static bool write_joined(struct batch *batch, const struct coalescer *coalescer,
 }
 
 int tun_write(struct batch *batch, int count, int offloads) {
-  if (count > MAX_DESCRIPTORS) return -EFAULT;
+  if (count < 0 || count > MAX_DESCRIPTORS) return -EFAULT;
   struct coalescer coalescer;
   coalesce(&coalescer, batch, count, offloads);
 

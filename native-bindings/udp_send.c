@@ -174,7 +174,7 @@ static bool is_valid(const struct batch *batch, const struct outgoing *outgoing)
 }
 
 int udp_send(struct batch *batch, int count, int offloads) {
-  if (count > MAX_DESCRIPTORS) return -EFAULT;
+  if (count < 0 || count > MAX_DESCRIPTORS) return -EFAULT;
   // Chain the descriptors by socket. Each chain is in the order given, so no flow is reordered.
   int16_t heads[SOCKET_SLOTS], next[MAX_DESCRIPTORS];
   memset(heads, -1, sizeof heads);
