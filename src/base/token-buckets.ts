@@ -1,10 +1,11 @@
 const MAX_KEYS = 65536;
+const FIRST_SWEEP_KEYS = 1024;
 
-/** A rate limit for each key. Beyond 65,536 keys, the oldest is forgotten. */
+/** A rate limit for each key. Full buckets are forgotten and, beyond 65,536 keys, the oldest too. */
 export class TokenBuckets {
   /** When each bucket will be full again. */
   private readonly fullAtMs = new Map<string, number>();
-  private readonly oldestFirst = this.fullAtMs.keys();
+  private sweepAtKeys = FIRST_SWEEP_KEYS;
 
   constructor(
     private readonly perSecond: number,
@@ -17,7 +18,19 @@ export class TokenBuckets {
     // The margin absorbs rounding.
     if (fullAtMs - nowMs > (this.burst + 1e-3) * intervalMs) return false;
     this.fullAtMs.set(key, fullAtMs);
-    if (this.fullAtMs.size > MAX_KEYS) this.fullAtMs.delete(this.oldestFirst.next().value ?? key);
+    if (this.fullAtMs.size >= this.sweepAtKeys) this.sweep(nowMs);
     return true;
+  }
+
+  /** So that forged sources, each seen once, take no lasting memory. */
+  private sweep(nowMs: number): void {
+    const buckets = this.fullAtMs;
+    for (const [key, fullAtMs] of buckets) if (fullAtMs <= nowMs) buckets.delete(key);
+    // Many at once, or each new key would cost a sweep.
+    for (const key of buckets.keys()) {
+      if (buckets.size <= 0.75 * MAX_KEYS) break;
+      buckets.delete(key);
+    }
+    this.sweepAtKeys = Math.min(Math.max(2 * buckets.size, FIRST_SWEEP_KEYS), MAX_KEYS);
   }
 }

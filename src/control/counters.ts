@@ -27,6 +27,7 @@ export const REFUSALS = [
   "wrong-instance",
   "replayed-nonce",
   "stale-version",
+  "site-full",
 ] as const;
 
 export const CONTROL_DROPS = [
@@ -38,10 +39,17 @@ export const CONTROL_DROPS = [
   "request-not-ours",
   "request-no-itr-rloc",
   "request-looping",
+  "request-queue-full",
   "reply-rate-limited",
+  "reply-amplifying",
   "reply-unknown-nonce",
   "reply-not-covering",
   "notify-wrong-key",
+  "notify-queue-full",
+  "notify-too-many-moves",
+  "smr-queue-full",
+  "probe-too-long",
+  "management-client-dropped",
   "bgp-unreadable",
   ...REFUSALS.map((reason) => `register-${reason}` as const),
 ] as const;

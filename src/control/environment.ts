@@ -3,6 +3,7 @@ import type { Log } from "../base/log.js";
 import type { Address, Family } from "../net/address.js";
 import { LispPort } from "../wire/data-header.js";
 import { CONTROL_COUNTS, CONTROL_DROPS, zeroed, type ControlCount, type ControlDrop } from "./counters.js";
+import { ReflectionGuard } from "./reflection.js";
 
 export interface Endpoint {
   readonly address: Address;
@@ -79,6 +80,7 @@ export class Environment {
   readonly drops = zeroed(CONTROL_DROPS);
   readonly log: Log;
   strict: Strictness;
+  private readonly reflection = new ReflectionGuard();
 
   constructor(readonly services: Services) {
     this.log = services.log;
@@ -98,6 +100,14 @@ export class Environment {
       source.family === to.family && (source.isLoopback || !to.isLoopback);
     const sources = this.services.transport.sources().filter(suits);
     return from && sources.includes(from) ? from : sources.at(attempt % sources.length);
+  }
+
+  /** Whether a datagram that anyone could have sent may cause `bytes` to go to `to`. Counts it if not. */
+  mayReflect(cause: Datagram, to: Address, bytes: number, nowMs: number): boolean {
+    const question = { peer: cause.from.address, bytes: cause.bytes.length };
+    const admitted = this.reflection.admit(question, { peer: to, bytes }, nowMs);
+    if (!admitted) this.drops["reply-amplifying"]++;
+    return admitted;
   }
 
   isOwn(address: Address): boolean {

@@ -28,6 +28,10 @@ export function bestMatch<T extends object>(mappings: EidMap<T>, question: Eid):
   );
 }
 
+function bytesOf(records: readonly MappingRecord[]): number {
+  return records.reduce((sum, record) => sum + recordBytes(record), 0);
+}
+
 export class Replier {
   private readonly toSender = new TokenBuckets(200_000, 20_000);
   private readonly toThirdParty = new TokenBuckets(5000, 5000);
@@ -80,11 +84,15 @@ export class Replier {
   reply(inquiry: Inquiry, answers: readonly (readonly MappingRecord[])[], nowMs: number): void {
     if (inquiry.request.dontReply) return;
     const limit = maxMessageBytes(inquiry.replyTo.address.family);
-    const fits = (records: readonly MappingRecord[]): boolean =>
-      records.reduce((sum, record) => sum + recordBytes(record), MAP_REPLY_HEADER_BYTES) <= limit;
     let records = answers[0];
+    let room = answers.length > 1 ? limit - MAP_REPLY_HEADER_BYTES - bytesOf(records) : 0;
     // Only as many answers as fit one reply: a request must not draw a stream of them.
-    for (const more of answers.slice(1)) if (fits([...records, ...more])) records = [...records, ...more];
+    for (const more of answers.slice(1)) {
+      const bytes = bytesOf(more);
+      if (bytes > room) continue;
+      records = [...records, ...more];
+      room -= bytes;
+    }
     this.send(inquiry, records, nowMs);
   }
 
@@ -109,6 +117,7 @@ export class Replier {
       nonce,
       records,
     });
+    if (!env.mayReflect(datagram, replyTo.address, bytes.length, nowMs)) return;
     env.send(probe ? "probes-answered" : "map-replies-sent", replyTo, bytes, { from: datagram.local });
   }
 }

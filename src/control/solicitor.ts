@@ -45,13 +45,15 @@ export class Solicitor implements Role {
   /** Answers given faster than this are a scan's. Remembering them would push out the rest, and slow us. */
   private readonly perItr = new TokenBuckets(200, 2000);
   private readonly allItrs = new TokenBuckets(2000, 20_000);
+  /** An asker's address may be forged. What exceeds this waits. */
+  private readonly smrsPerItr = new TokenBuckets(500, 2000);
 
   constructor(private readonly env: Environment) {}
 
   /** Notes that an ITR will hold `answer` for up to `ttlMinutes`. */
   remember({ request, replyTo }: Inquiry, answer: Eid, ttlMinutes: number, nowMs: number): void {
     // What asks from another port, such as lig, is not listening for an SMR.
-    if (replyTo.port !== LispPort.Control) return;
+    if (replyTo.port !== LispPort.Control || request.dontReply) return;
     const key = replyTo.address.toString();
     const pending = this.pending.get(key);
     for (const obeyed of pending ? [pending.get(answer), ...pending.inside(answer)] : [])
@@ -83,7 +85,10 @@ export class Solicitor implements Role {
   solicit(rloc: Address, changed: Eid, theirs: Eid | undefined, nowMs: number, tries = TRIES): void {
     const byChange = this.pending.get(rloc.toString()) ?? new EidMap<Solicitation>();
     const earlier = byChange.get(changed);
-    if (!earlier && this.pendingCount === MAX_PENDING) return;
+    if (!earlier && this.pendingCount === MAX_PENDING) {
+      this.env.drops["smr-queue-full"]++;
+      return;
+    }
     if (!earlier) this.pendingCount++;
     const dueMs = Math.min(earlier?.dueMs ?? Infinity, nowMs + DELAY_MS);
     byChange.set(changed, {
@@ -101,9 +106,12 @@ export class Solicitor implements Role {
   advance(nowMs: number): void {
     let budget = SMRS_PER_TICK;
     let nextMs = Infinity;
-    for (const byChange of this.pending.values()) {
+    for (const [itr, byChange] of this.pending) {
       for (const solicitation of [...byChange.values()]) {
-        if (solicitation.dueMs <= nowMs && budget-- > 0) this.send(solicitation, nowMs);
+        if (solicitation.dueMs <= nowMs && budget > 0 && this.smrsPerItr.admit(itr, nowMs)) {
+          budget--;
+          this.send(solicitation, nowMs);
+        }
         if (solicitation.triesLeft === 0) this.cancel(solicitation);
         else nextMs = Math.min(nextMs, solicitation.dueMs);
       }

@@ -1,8 +1,10 @@
 import { once } from "node:events";
 import { chmodSync, rmSync } from "node:fs";
-import { createServer, type Socket } from "node:net";
+import { createServer } from "node:net";
 import { join } from "node:path";
+import type { Duplex } from "node:stream";
 import { messageOf, UserError } from "../base/errors.js";
+import { sum } from "../base/statistics.js";
 import { namespaceId, runtimeDirectory } from "../host/runtime-directory.js";
 import { Address } from "../net/address.js";
 import type { Router } from "../router/router.js";
@@ -22,7 +24,10 @@ import { summaryReport } from "./reports/summary.js";
 
 const MAX_CLIENTS = 32;
 const MAX_REQUEST_BYTES = 65536;
-const IDLE_TIMEOUT_MS = 10_000;
+const REQUEST_TIMEOUT_MS = 10_000;
+const READ_TIMEOUT_MS = 30_000;
+/** Of all answers together. One alone may be larger. */
+const MAX_UNREAD_BYTES = 64 << 20;
 
 type Result<Name extends CommandName> = Commands[Name]["result"] | Promise<Commands[Name]["result"]>;
 type Handlers = {
@@ -67,37 +72,85 @@ export async function serveControlSocket(router: Router): Promise<() => void> {
     throw new UserError(`a router named ${name} is already running in this namespace`);
   rmSync(path, { force: true });
 
-  const clients = new Set<Socket>();
-  const server = createServer({ allowHalfOpen: true }, (socket) => {
-    clients.add(socket.on("close", () => clients.delete(socket)));
-    serve(socket, router);
-  });
-  server.maxConnections = MAX_CLIENTS;
+  const clients = new Clients(
+    (line) => answer(line, router),
+    () => router.control.node.env.drops["management-client-dropped"]++,
+  );
+  const server = createServer({ allowHalfOpen: true }, (socket) => clients.serve(socket));
   await once(server.listen(path), "listening");
   chmodSync(path, 0o600);
   return () => {
     server.close();
-    for (const socket of clients) socket.destroy();
+    clients.close();
   };
 }
 
-function serve(socket: Socket, router: Router): void {
-  let received = "";
-  let answered = false;
-  socket.setEncoding("utf8").setTimeout(IDLE_TIMEOUT_MS, () => socket.destroy());
-  socket.on("error", () => socket.destroy());
-  socket.on("end", () => answered || socket.destroy());
-  socket.on("data", (text: string) => {
-    received += text;
-    if (answered || received.length > MAX_REQUEST_BYTES) {
-      socket.destroy();
-    } else if (text.includes("\n")) {
-      answered = true;
-      // A reload of large tables may take longer than a client may be silent.
-      socket.setTimeout(0);
-      void answer(received, router).then((response) => socket.setTimeout(IDLE_TIMEOUT_MS).end(response));
+/** The connected clients. At a limit the oldest gives way, so that stalled ones never keep a new one out. */
+export class Clients {
+  /** The oldest first, each with the length of the answer that is held for it. */
+  private readonly held = new Map<Duplex, number>();
+  private readonly working = new Set<Duplex>();
+
+  constructor(
+    private readonly answer: (line: string) => Promise<string>,
+    private readonly onDrop: () => void,
+  ) {}
+
+  serve(socket: Duplex): void {
+    if (this.held.size >= MAX_CLIENTS) {
+      const all = [...this.held.keys()];
+      this.drop(all.find((each) => !this.working.has(each)) ?? all[0]);
     }
-  });
+    this.held.set(socket, 0);
+    // Deadlines, as a client that trickles is never idle.
+    let deadline = setTimeout(() => this.drop(socket), REQUEST_TIMEOUT_MS);
+    let received = "";
+    let asked = false;
+    socket.setEncoding("utf8");
+    socket.on("close", () => {
+      clearTimeout(deadline);
+      this.held.delete(socket);
+    });
+    socket.on("error", () => socket.destroy());
+    socket.on("end", () => asked || socket.destroy());
+    socket.on("data", (text: string) => {
+      received += text;
+      if (asked || received.length > MAX_REQUEST_BYTES) {
+        this.drop(socket);
+      } else if (text.includes("\n")) {
+        asked = true;
+        // A reload of large tables may take longer than a client may.
+        clearTimeout(deadline);
+        this.working.add(socket);
+        void this.answer(received).then((response) => {
+          this.working.delete(socket);
+          if (socket.destroyed) return;
+          deadline = setTimeout(() => this.drop(socket), READ_TIMEOUT_MS);
+          this.respond(socket, response);
+        });
+      }
+    });
+  }
+
+  close(): void {
+    for (const socket of this.held.keys()) socket.destroy();
+  }
+
+  private respond(socket: Duplex, response: string): void {
+    let total = sum([...this.held.values()]) + response.length;
+    for (const [other, bytes] of this.held) {
+      if (total <= MAX_UNREAD_BYTES || bytes === 0) continue;
+      total -= bytes;
+      this.drop(other);
+    }
+    this.held.set(socket, response.length);
+    socket.end(response, () => socket.destroy());
+  }
+
+  private drop(socket: Duplex): void {
+    if (this.held.delete(socket)) this.onDrop();
+    socket.destroy();
+  }
 }
 
 async function answer(line: string, router: Router): Promise<string> {

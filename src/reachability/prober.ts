@@ -3,12 +3,13 @@ import { DeadlineQueue } from "../base/deadline-queue.js";
 import { TokenBuckets } from "../base/token-buckets.js";
 import { zeroed } from "../control/counters.js";
 import { controlPort, type Datagram, type Endpoint, type Role } from "../control/environment.js";
+import { ReflectionGuard } from "../control/reflection.js";
 import { Address } from "../net/address.js";
 import { Echo, echoSlotOf } from "../tables/echo.js";
-import { DecodeError } from "../wire/errors.js";
+import { DecodeError, EncodeError } from "../wire/errors.js";
 import type { MapReply } from "../wire/map-reply.js";
 import type { MapRequest } from "../wire/map-request.js";
-import { decodeMessage } from "../wire/message.js";
+import { decodeMessage, encodeMessage } from "../wire/message.js";
 import { SLOW_CEILING } from "./budget.js";
 import { PairMonitor, type Failure } from "./pair-monitor.js";
 import { endOf, hasArrived, MAX_HOPS, type PathEnd } from "./path-probes.js";
@@ -20,7 +21,7 @@ import {
   lostLocatorsIn,
   readProbeReply,
 } from "./probe-messages.js";
-import type { Command, Event, PairOrder, ProbeCounts, ProberSettings } from "./protocol.js";
+import type { Command, Event, PairOrder, ProberSettings } from "./protocol.js";
 
 /** Measurements and counts are reported every second probe interval, within these. */
 const SHORTEST_REPORT_MS = 250;
@@ -28,12 +29,20 @@ const LONGEST_REPORT_MS = 2000;
 /** A nonce's low bits name its pair, so that no table of nonces is needed. The rest cannot be guessed. */
 const ID_BITS = 24;
 const MAX_PAST_FAILURES = 4096;
+/** Leaves room for a piggybacked mapping that fills a jumbo frame. */
+const MAX_PROBE_BYTES = 9000;
+/** A relayed probe is kept until it is answered. Ours are under half of this. */
+const MAX_RELAYED_BYTES = 256;
+/** A handover counts once for each of these. */
+const HANDOVER_BYTES = 256;
 const COUNT_NAMES = [
   "probes-sent",
   "probes-answered",
   "probes-relayed",
   "reply-unknown-nonce",
   "reply-rate-limited",
+  "reply-amplifying",
+  "probe-too-long",
   "control-malformed",
 ] as const;
 
@@ -74,11 +83,12 @@ export class Prober implements Role {
   /** Of pairs that have gone: a locator that flaps is withdrawn from its mappings each time. */
   private readonly pastFailures = new Map<string, Failure>();
   private readonly replies = new TokenBuckets(5000, 5000);
+  private readonly reflection = new ReflectionGuard();
   /** The queue to the control thread has no limit of its own. */
   private readonly handovers = new TokenBuckets(10_000, 10_000);
   private readonly unreported = new Set<Watched>();
   private readonly announced = new Set<bigint>();
-  private counts: ProbeCounts = zeroed(COUNT_NAMES);
+  private counts = zeroed(COUNT_NAMES);
   private readonly reportMs: number;
   private reportAtMs = Infinity;
   private nowMs = 0;
@@ -97,7 +107,7 @@ export class Prober implements Role {
         port.send(bytes, local, to);
         this.count("probes-relayed");
       },
-      answer: (arrival, end) => this.answer(arrival, end),
+      answer: (arrival, end) => this.answer(arrival, encodeMessage(arrival.request).length, end),
       randomNonce: () => port.randomNonce(),
     });
   }
@@ -127,9 +137,11 @@ export class Prober implements Role {
     try {
       const message = decodeMessage(datagram.bytes);
       if (message.type === "map-reply") this.onReply(message);
+      else if (datagram.bytes.length > MAX_PROBE_BYTES) this.count("probe-too-long");
       else if (message.type === "map-request") this.onProbe(message, datagram);
     } catch (error) {
-      if (!(error instanceof DecodeError)) throw error;
+      // An answer repeats parts of its probe, which may be readable and yet not writable.
+      if (!(error instanceof DecodeError || error instanceof EncodeError)) throw error;
       this.count("control-malformed");
     }
     if (this.reportAtMs <= nowMs) this.report();
@@ -272,14 +284,15 @@ export class Prober implements Role {
       this.count("reply-rate-limited");
       return;
     }
-    this.heardFrom(sender, lostLocatorsIn(request));
+    const weight = Math.ceil(bytes.length / HANDOVER_BYTES);
+    this.heardFrom(sender, lostLocatorsIn(request), weight);
     // Only a probe whose reply goes straight back is answered here.
     const isDirect = request.itrRlocs.includes(sender) && !request.dontReply && !request.smr;
     const arrival = { request, from, local: index };
-    if (isDirect && this.relay.onProbe(arrival, nowMs)) return;
+    if (isDirect && isRelayable(request, bytes) && this.relay.onProbe(arrival, nowMs)) return;
     if (isDirect && isGreeting(request)) {
-      this.answer(arrival);
-    } else if (!this.handovers.admit("", nowMs)) {
+      this.answer(arrival, bytes.length);
+    } else if (!this.handovers.admit("", nowMs, weight)) {
       this.count("reply-rate-limited");
     } else {
       this.port.post({
@@ -292,26 +305,25 @@ export class Prober implements Role {
     }
   }
 
-  private answer({ request, from, local }: Arrival, end?: PathEnd): void {
+  private answer({ request, from, local }: Arrival, probeBytes: number, end?: PathEnd): void {
     const { costPeers, locators } = this.settings;
     const costMs = costPeers.includes(from.address.toString()) ? locators[local].costMs : undefined;
-    this.port.send(
-      encodeGreetingReply(
-        request,
-        { local: this.locals[local], costMs, isDrained: this.drained[local] },
-        end,
-      ),
-      local,
-      from,
-    );
+    const own = { local: this.locals[local], costMs, isDrained: this.drained[local] };
+    const reply = encodeGreetingReply(request, own, end);
+    const peer = from.address;
+    if (!this.reflection.admit({ peer, bytes: probeBytes }, { peer, bytes: reply.length }, this.nowMs)) {
+      this.count("reply-amplifying");
+      return;
+    }
+    this.port.send(reply, local, from);
     this.count("probes-answered");
   }
 
-  private heardFrom(sender: string, lost: readonly Address[]): void {
+  private heardFrom(sender: string, lost: readonly Address[], weight: number): void {
     const { nowMs } = this;
     const pairs = this.byRemote.get(sender);
     if (!pairs) return;
-    if (lost.length > 0 && this.handovers.admit("", nowMs))
+    if (lost.length > 0 && this.handovers.admit("", nowMs, weight))
       this.port.post({ type: "lost", sender, locators: lost.map(String) });
     // A peer that has just started should not wait a slow interval to be found.
     for (const pair of pairs) {
@@ -335,7 +347,7 @@ export class Prober implements Role {
     pair.reported = news;
   }
 
-  private count(name: keyof ProbeCounts): void {
+  private count(name: (typeof COUNT_NAMES)[number]): void {
     this.counts[name]++;
     this.reportAtMs = Math.min(this.reportAtMs, this.nowMs + this.reportMs);
   }
@@ -374,6 +386,10 @@ export class Prober implements Role {
     const request = this.echoRequest(pair);
     return request !== 0 && this.settings.echo?.[Echo.Returned + echoSlotOf(pair.order)] === request;
   }
+}
+
+function isRelayable({ records }: MapRequest, bytes: Uint8Array): boolean {
+  return records.length === 1 && bytes.length <= MAX_RELAYED_BYTES;
 }
 
 function keyOf({ local, remote, pathId }: PairOrder): string {

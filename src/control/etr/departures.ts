@@ -1,3 +1,4 @@
+import { setBounded } from "../../base/bounded.js";
 import type { MapNotify } from "../../wire/map-notify.js";
 import { eidOf, eidText, type Eid } from "../eid.js";
 import type { Environment, Role } from "../environment.js";
@@ -35,12 +36,15 @@ export class Departures implements Role {
 
       const key = `${server} ${eidText(eid)}`;
       if (nonce <= (latestNonces.get(key) ?? -1n)) continue;
-      if (latestNonces.size === MAX_TRACKED) latestNonces.clear();
-      latestNonces.set(key, nonce);
+      setBounded(latestNonces, key, nonce, MAX_TRACKED);
 
       const wasAway = database.away.get(eid) !== undefined;
       if (record.ttlMinutes === 0 && wasAway) this.welcomeBack(eid, nowMs);
       if (record.ttlMinutes === 0 || locators.length === 0) continue;
+      if (!wasAway && database.away.size >= MAX_TRACKED) {
+        this.env.drops["notify-too-many-moves"]++;
+        continue;
+      }
       database.away.set(eid, { eid, locators, untilMs: nowMs + LIFETIME_MS });
       this.wakeAtMs = Math.min(this.wakeAtMs, nowMs + CHECK_MS);
       if (wasAway) continue;

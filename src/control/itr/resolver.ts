@@ -11,6 +11,7 @@ const PAUSE_MS = 30_000;
 /** As long as a forwarder holds a packet. */
 const WANTED_MS = 5000;
 const MAX_QUERIES = 16384;
+const MAX_ITR_RLOCS = 32;
 const TICK_MS = 20;
 
 export type ResolverState = "unused" | "answering" | "no-answer" | "send-failed";
@@ -44,6 +45,15 @@ export interface ResolverClient {
   accept(question: Demand, reply: MapReply, from: Address, nowMs: number): boolean;
   /** Whether some answer has settled a miss. */
   isResolved(eid: Eid): boolean;
+}
+
+/**
+ * The silence may be a cap on answers much larger than their question, so every third try is made longer.
+ * Only every third, in case a peer dislikes repeated ITR-RLOCs.
+ */
+function paddedFor(attempt: number, itrRlocs: readonly string[]): readonly string[] {
+  if (attempt % 3 !== 2) return itrRlocs;
+  return Array.from({ length: MAX_ITR_RLOCS }, (_, i) => itrRlocs.at(i) ?? itrRlocs[0]);
 }
 
 /** Asks Map-Resolvers, within the RFC's rate limits, until an answer comes or none is wanted any more. */
@@ -180,7 +190,7 @@ export class Resolver implements Role {
     env.send(
       "map-requests-sent",
       controlPort(resolver.address),
-      (source) => encodeQuestion(question, env.itrRlocs(source)),
+      (source) => encodeQuestion(question, paddedFor(attempt, env.itrRlocs(source))),
       { attempt, onFailure },
     );
   }
@@ -202,7 +212,10 @@ export class Resolver implements Role {
 
   /** The oldest go, many at once: finding the first of a Map gets slower with each deletion before it. */
   private makeRoom(): void {
-    for (const [key, query] of [...this.queries].slice(0, MAX_QUERIES / 16)) this.remove(key, query);
+    for (const [key, query] of [...this.queries].slice(0, MAX_QUERIES / 16)) {
+      if (query.sends > 0) this.env.drops["request-queue-full"]++;
+      this.remove(key, query);
+    }
   }
 
   private remove(key: string, query: Query): void {

@@ -27,6 +27,8 @@ export interface Claim {
   readonly ttlMinutes: number;
   readonly version: number;
   readonly locators: readonly LocatorRecord[];
+  /** Of its record, which is what counts against the site's quota. */
+  readonly bytes: number;
   readonly registeredMs: number;
   readonly expiresMs: number;
 }

@@ -115,10 +115,10 @@ export class MapServer {
 
   private forward({ request, datagram, replyTo }: Inquiry, etr: Address, nowMs: number): void {
     const firstHand = replyTo.address.equals(datagram.from.address);
-    if (firstHand || this.forwardedAgain.admit(request.nonce.toString(), nowMs)) {
-      this.env.send("map-requests-forwarded", controlPort(etr), datagram.bytes, { from: datagram.local });
-    } else {
+    if (!firstHand && !this.forwardedAgain.admit(request.nonce.toString(), nowMs)) {
       this.env.drops["request-looping"]++;
+    } else if (this.env.mayReflect(datagram, etr, datagram.bytes.length, nowMs)) {
+      this.env.send("map-requests-forwarded", controlPort(etr), datagram.bytes, { from: datagram.local });
     }
   }
 

@@ -9,12 +9,15 @@ import type { Notifier } from "./notifier.js";
 const SWEEP_MS = 1000;
 const SWEEPS_PER_PASS = 5;
 const MAX_CLAIMS = 64;
+/** In bytes of records, since one locator can be as large as thousands of ordinary prefixes. */
+export const SITE_QUOTA_BYTES = 32_000_000;
 
 /** The registered prefixes. It tells ITRs when one changes, and ETRs when one leaves them. */
 export class Registry implements Role {
   wakeAtMs = Infinity;
   readonly holdings = new EidMap<Holding>();
   private readonly all = new Rotation<Holding>();
+  private readonly bytesBySite = new Map<string, number>();
 
   constructor(
     private readonly env: Environment,
@@ -27,12 +30,18 @@ export class Registry implements Role {
     return this.holdings.get(eid)?.claims.find((other) => isSameXtr(other, claim));
   }
 
+  /** A refresh and a withdrawal always have room. */
+  hasRoomFor(claim: Claim, predecessor: Claim | undefined): boolean {
+    const used = this.bytesBySite.get(claim.registrant.site.name) ?? 0;
+    return isWithdrawal(claim) || used - (predecessor?.bytes ?? 0) + claim.bytes <= SITE_QUOTA_BYTES;
+  }
+
   /** Adds or refreshes a claim. One with a TTL of 0, or without locators, is a withdrawal. */
   register(eid: Eid, claim: Claim, nowMs: number): void {
     const holding = this.holdings.get(eid) ?? { eid, claims: [] };
     const place = holding.claims.findIndex((other) => isSameXtr(other, claim));
     const others = holding.claims.filter((other) => !isSameXtr(other, claim));
-    if (claim.ttlMinutes === 0 || claim.locators.length === 0) this.update(holding, others, nowMs);
+    if (isWithdrawal(claim)) this.update(holding, others, nowMs);
     else
       this.update(
         holding,
@@ -77,6 +86,8 @@ export class Registry implements Role {
     const { eid } = holding;
     const before = holding.claims.length > 0 ? mergedRecord(holding) : undefined;
     const displacedBefore = this.displacedBy(holding);
+    this.charge(holding.claims, -1);
+    this.charge(claims, 1);
     holding.claims = claims;
     if (claims.length > 0) {
       this.holdings.set(eid, holding);
@@ -103,6 +114,13 @@ export class Registry implements Role {
     }
   }
 
+  private charge(claims: readonly Claim[], sign: 1 | -1): void {
+    for (const { registrant, bytes } of claims) {
+      const { name } = registrant.site;
+      this.bytesBySite.set(name, (this.bytesBySite.get(name) ?? 0) + sign * bytes);
+    }
+  }
+
   /** The claims of other sites on this prefix, or on the one that it is cut from. */
   private displacedBy(holding: Holding): Claim[] {
     if (holding.claims.length === 0) return [];
@@ -112,6 +130,10 @@ export class Registry implements Role {
       (claim) => !sameSite(claim, owner),
     );
   }
+}
+
+function isWithdrawal({ ttlMinutes, locators }: Claim): boolean {
+  return ttlMinutes === 0 || locators.length === 0;
 }
 
 /** By its locators too, since an xTR that is set up anew may come back under another ID. */

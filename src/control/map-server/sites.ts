@@ -37,7 +37,7 @@ interface Allowance {
 export class Sites {
   all: readonly Site[] = [];
   allowances = new EidMap<Allowance>();
-  /** Of MACs computed only to explain a refusal. */
+  /** Of MACs computed only to explain a refusal. A long message counts as several. */
   private readonly searchBudget = new TokenBuckets(2000, 2000);
 
   constructor(
@@ -76,7 +76,7 @@ export class Sites {
     // A site that registers what is not its own deserves a better answer than "wrong key".
     const signer =
       this.signerAmong(candidates, register, bytes) ??
-      (this.searchBudget.admit("", nowMs, this.all.length)
+      (this.searchBudget.admit("", nowMs, this.all.length * Math.ceil(bytes.length / 1500))
         ? this.signerAmong(this.all, register, bytes)
         : undefined);
     if (signer) return termsBroken(signer.site, register) ?? signer;
