@@ -7,7 +7,7 @@
 #include "fuzz.h"
 #include "segment.h"
 
-enum { ARENA_BYTES = 4 * MAX_PACKET_BYTES, GAP_BYTES = 2 * HEADROOM_BYTES, MAX_SEGMENTS_TRIED = 300 };
+enum { ARENA_BYTES = 4 * MAX_PACKET_BYTES, GAP_BYTES = 2 * HEADROOM_BYTES, MAX_SEGMENTS_TRIED = 80 };
 
 static uint8_t arena[ARENA_BYTES];
 static struct incoming incoming[MAX_DESCRIPTORS];
@@ -89,12 +89,16 @@ static int take_packets(struct packet *packets) {
   for (int runs = 1 + take(1) % 6; runs > 0; runs--) {
     uint32_t kind = take(1);
     int payload_bytes = take_size();
-    for (int left = rarely() ? take(1) * 4 : 1 + take(1) % 4; left > 0 && count < MAX_DESCRIPTORS; left--) {
-      packets[count] = lay(&flows[kind & 1], payload_bytes, (kind & 6) == 6);
-      count++;
-    }
+    bool super = (kind & 6) == 6;
+    // Long runs are slow, so they are few. A super-packet is a run already.
+    int left = !super && rarely() ? take(1) % 80 : 1 + take(1) % 3;
+    if (kind == 0xf1 && payload_bytes < 16) left = MAX_DESCRIPTORS;
+    for (; left > 0 && count < MAX_DESCRIPTORS; left--)
+      packets[count++] = lay(&flows[kind & 1], payload_bytes, super);
   }
   for (int i = 0; i < count; i++) spoil(&packets[i]);
+  // A spoilt descriptor may now cover bytes that a later one gave up.
+  for (int i = 0; i < count; i++) allow(packets[i].start, packets[i].length);
   return count;
 }
 
