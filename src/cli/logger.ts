@@ -1,5 +1,6 @@
 import type { Writable } from "node:stream";
 import { pino, type DestinationStream } from "pino";
+import { printable } from "../base/format.js";
 import type { Log } from "../base/log.js";
 
 /** What may wait for a reader that has stalled. */
@@ -69,5 +70,5 @@ function readable(line: string): string {
     .filter(([key]) => key !== "name")
     .map(([key, value]) => `  ${key}=${JSON.stringify(value).replace(/^"([\w.:/=-]+)"$/, "$1")}`);
   const clock = new Date(String(time)).toTimeString().slice(0, 8);
-  return `${clock} ${String(level).padEnd(5)} ${String(msg)}${details.join("")}\n`;
+  return `${printable(`${clock} ${String(level).padEnd(5)} ${String(msg)}${details.join("")}`)}\n`;
 }

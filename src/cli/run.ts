@@ -54,6 +54,8 @@ export async function run(file: string, options: { logLevel: string }): Promise<
     }
   } finally {
     await router.stop();
+    // A line that a stalled reader has not taken would keep the process alive.
+    setTimeout(() => process.exit(), 1000).unref();
   }
 }
 
