@@ -106,6 +106,10 @@ async function soak(minutes: number): Promise<boolean> {
   const totals = { bytes: 0, corruptedBytes: 0, echoes: 0, lost: 0 };
   const events = new Map<string, number>();
   const all = Object.entries(disturbances(lab));
+  const progress = setInterval(
+    () => console.error(`${Math.round((endMs - performance.now()) / 60_000)} minutes left`),
+    60_000,
+  );
   const [first] = await Promise.all([
     sleep(Math.min(WARM_UP_MS, 30_000 * minutes)).then(() => usageOf(lab)),
     repeat(async () => {
@@ -131,11 +135,8 @@ async function soak(minutes: number): Promise<boolean> {
       events.set(name, (events.get(name) ?? 0) + 1);
       await disturb();
     }, 1000),
-    repeat(
-      () => Promise.resolve(console.error(`${Math.ceil((endMs - performance.now()) / 60_000)} minutes left`)),
-      10_000,
-    ),
   ]);
+  clearInterval(progress);
 
   let crashes = 0;
   for (const name of ROUTERS) {

@@ -203,7 +203,11 @@ export class DataPlane {
   private async outlastReaders(): Promise<void> {
     const wait = { isOver: false };
     this.pool.afterReaders(() => (wait.isOver = true));
-    for (this.pool.reclaim(); !wait.isOver; this.pool.reclaim()) await sleep(1);
+    for (;;) {
+      this.pool.reclaim();
+      if (wait.isOver) return;
+      await sleep(1);
+    }
   }
 
   private unwatch(fds: readonly number[]): void {
