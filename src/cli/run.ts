@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { setFlagsFromString } from "node:v8";
 import { messageOf, UserError } from "../base/errors.js";
-import { loadConfig, type Config } from "../config/config.js";
+import { loadConfig, loadConfigInSlices, type Config } from "../config/config.js";
 import { formatProblem, InvalidFileError } from "../config/yaml-file.js";
 import { notifyReady } from "../host/service-manager.js";
 import { serveControlSocket } from "../management/control-server.js";
@@ -24,7 +24,7 @@ export async function run(file: string, options: { logLevel: string }): Promise<
   let end: (reason: Error | string) => void = () => undefined;
   const ended = new Promise<Error | string>((resolve) => (end = resolve));
   for (const signal of ["SIGINT", "SIGTERM", "SIGQUIT"]) process.on(signal, () => end(signal));
-  const starting = Router.start(config, () => loadConfig(path), log, end);
+  const starting = Router.start(config, () => loadConfigInSlices(path), log, end);
   // The router logs the outcome.
   process.on("SIGHUP", () => void starting.then((started) => started.reload()).catch(() => undefined));
 

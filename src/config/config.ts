@@ -4,18 +4,15 @@ import type { z } from "zod";
 import { Duration } from "../base/duration.js";
 import { codeOf, UserError } from "../base/errors.js";
 import { Secret } from "../base/secret.js";
+import { finish, finishInSlices, type Work } from "../base/slices.js";
 import type { Address } from "../net/address.js";
+import type { Prefix } from "../net/prefix.js";
 import { carriesTransit, plainNextHopsOf } from "./bgp.js";
 import { inRemoteLocators } from "./conflicts.js";
 import { FollowedAddress } from "./followed-address.js";
-import { readMappingList, type MappingList } from "./mapping-list.js";
-import {
-  configSchema,
-  type ConfigFile,
-  type Keyed,
-  type MappingConfig,
-  type TenantConfig,
-} from "./schema.js";
+import { readMappingList } from "./list-file.js";
+import { MappingList, type Locators } from "./mapping-list.js";
+import { configSchema, type ConfigFile, type Keyed, type TenantConfig } from "./schema.js";
 import { loadYaml, parseYaml, readText } from "./yaml-file.js";
 
 /** RFC 9301 §5.3 allows a Map-Request a second, and a public peer may hold us to it. */
@@ -37,11 +34,16 @@ interface Listed {
 export type InstanceConfig = TenantConfig & Listed & Partial<Pick<Config, "proxyItr" | "proxyEtr">>;
 
 export function loadConfig(file: string): Config {
-  return loadYaml(file, schemaFor(file));
+  return finish(completed(loadYaml(file, schemaFor(file))));
+}
+
+/** The same for a running router, which goes on with its work while a long list is read. */
+export async function loadConfigInSlices(file: string): Promise<Config> {
+  return finishInSlices(completed(loadYaml(file, schemaFor(file))));
 }
 
 export function parseConfig(text: string, file = "configuration"): Config {
-  return parseYaml(text, file, schemaFor(file));
+  return finish(completed(parseYaml(text, file, schemaFor(file))));
 }
 
 /** Every instance that forwards anything. A plain Map-Server has none. */
@@ -69,19 +71,17 @@ export function instancesOf(config: Config): InstanceConfig[] {
     : instances;
 }
 
-/** Of two for one prefix, the later stands. */
-export function staticMappingsOf({
+/** A test for the prefixes that have a static mapping. */
+export function isStaticIn({
   mappings,
   listed,
-}: Pick<InstanceConfig, "mappings" | "listed">): readonly MappingConfig[] {
-  return listed ? listed.mappings.concat(mappings) : mappings;
+}: Pick<InstanceConfig, "mappings" | "listed">): (prefix: Prefix) => boolean {
+  const own = MappingList.of(mappings);
+  return (prefix) => (own.get(prefix) ?? listed?.get(prefix)) !== undefined;
 }
 
 /** What is wrong with a mapping's locators for this router, if anything. */
-export function objectionToLocators(
-  config: ConfigFile,
-  locators: MappingConfig["locators"],
-): string | undefined {
+export function objectionToLocators(config: ConfigFile, locators: Locators): string | undefined {
   return [...inRemoteLocators(config, locators, [])].at(0)?.message;
 }
 
@@ -133,7 +133,8 @@ export function canonicalForm(config: Config): unknown {
   });
 }
 
-function schemaFor(file: string): z.ZodType<Config> {
+/** Makes every path absolute. */
+function schemaFor(file: string): z.ZodType<ConfigFile> {
   const absolute = (path: string | undefined): string | undefined => path && resolve(dirname(file), path);
   return configSchema.transform((config, context) => {
     const withKeyFiles = <T extends Keyed>(section: string, entries: readonly T[]): T[] =>
@@ -149,16 +150,10 @@ function schemaFor(file: string): z.ZodType<Config> {
       if (isMissing(name))
         context.addIssue({ code: "custom", path: ["bgp", "files", i], message: `${name} does not exist` });
     }
-    const withList = <T extends Pick<TenantConfig, "mappingsFile">>(space: T): T & Listed => {
-      const mappingsFile = absolute(space.mappingsFile);
-      const objectionTo = (locators: MappingConfig["locators"]): string | undefined =>
-        objectionToLocators(config, locators);
-      return mappingsFile
-        ? { ...space, mappingsFile, listed: readMappingList(mappingsFile, objectionTo) }
-        : space;
-    };
     return {
-      ...withDefaults({ ...withList(config), instances: config.instances.map(withList) }),
+      ...config,
+      mappingsFile: absolute(config.mappingsFile),
+      instances: config.instances.map((each) => ({ ...each, mappingsFile: absolute(each.mappingsFile) })),
       bgp: config.bgp && { ...config.bgp, files },
       mapServers: withKeyFiles("map-servers", config.mapServers),
       sites: withKeyFiles("sites", config.sites),
@@ -174,6 +169,19 @@ function isMissing(file: string): boolean {
   } catch (error) {
     return codeOf(error) === "ENOENT";
   }
+}
+
+/** With its list files read, and its defaults filled in. */
+function* completed(config: ConfigFile): Work<Config> {
+  function* withList<T extends Pick<TenantConfig, "mappingsFile">>(space: T): Work<T & Listed> {
+    if (!space.mappingsFile) return space;
+    const listed = yield* readMappingList(space.mappingsFile, (some) => objectionToLocators(config, some));
+    return { ...space, listed };
+  }
+  const top = yield* withList(config);
+  const instances = [];
+  for (const instance of config.instances) instances.push(yield* withList(instance));
+  return withDefaults({ ...top, instances });
 }
 
 function withDefaults(config: ConfigFile): Config {
@@ -196,7 +204,7 @@ function withDefaults(config: ConfigFile): Config {
 }
 
 function withOverlay<T extends Pick<InstanceConfig, "overlay" | "mappings" | "listed">>(space: T): T {
-  return space.overlay.length > 0
-    ? space
-    : { ...space, overlay: staticMappingsOf(space).map(({ prefix }) => prefix) };
+  if (space.overlay.length > 0) return space;
+  const { listed, mappings } = space;
+  return { ...space, overlay: (listed?.prefixes() ?? []).concat(mappings.map(({ prefix }) => prefix)) };
 }

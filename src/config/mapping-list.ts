@@ -1,105 +1,111 @@
-/** A `mappings-file`: on each line a prefix, and then its locators. It is read many times faster than YAML. */
-import { createHash } from "node:crypto";
-import { parseCidr, Prefix } from "../net/prefix.js";
-import { remoteLocator, type MappingConfig } from "./schema.js";
-import { prefix as prefixValue } from "./values.js";
-import { InvalidFileError, readText, type FileProblem } from "./yaml-file.js";
+import { Address } from "../net/address.js";
+import { Prefix } from "../net/prefix.js";
+import type { MappingConfig } from "./schema.js";
 
-const MAX_PROBLEMS = 100;
-const MAX_MEGABYTES = 128;
-type Locators = MappingConfig["locators"];
+export type Locators = MappingConfig["locators"];
 
+/** The words of a row. */
+const enum Row {
+  /** The prefix's length, and above it the number of words in its address. */
+  Shape,
+  Locators,
+  Address,
+  Words = Address + 4,
+}
+
+/** Mappings by prefix, in the order given. They are packed, as a million objects would take 250 MB and not 35. */
 export class MappingList {
-  /** @param digest Of the text, to tell cheaply that it has not changed. */
+  size = 0;
+  /** Each once, however many mappings share it. */
+  readonly locatorLists: Locators[] = [];
+  private readonly placeOfList = new Map<Locators, number>();
+  private readonly rows: Int32Array;
+  /** A hash table with open addressing. Each slot holds a row's number plus one, or 0. */
+  private readonly slots: Int32Array;
+
+  /** @param digest Tells cheaply that two lists are the same. */
   constructor(
-    readonly mappings: readonly MappingConfig[],
-    readonly digest: string,
-  ) {}
+    capacity: number,
+    readonly digest = "",
+  ) {
+    this.rows = new Int32Array(capacity * Row.Words);
+    this.slots = new Int32Array(2 ** Math.ceil(Math.log2(1.5 * capacity + 2)));
+  }
+
+  static of(mappings: readonly MappingConfig[]): MappingList {
+    const list = new MappingList(mappings.length);
+    for (const { prefix, locators } of mappings) list.add(prefix, locators);
+    return list;
+  }
+
+  /** Returns the prefix's row. If it had one already, nothing changes. */
+  add(prefix: Prefix, locators: Locators): number {
+    const { rows, slots } = this;
+    const slot = this.slotOf(prefix);
+    if (slots[slot] !== 0) return slots[slot] - 1;
+    const place = this.placeOfList.get(locators) ?? this.locatorLists.push(locators) - 1;
+    this.placeOfList.set(locators, place);
+    const at = this.size * Row.Words;
+    rows[at + Row.Shape] = shapeOf(prefix);
+    rows[at + Row.Locators] = place;
+    prefix.address.words.forEach((word, i) => (rows[at + Row.Address + i] = word));
+    slots[slot] = this.size + 1;
+    return this.size++;
+  }
+
+  get(prefix: Prefix): Locators | undefined {
+    const row = this.size === 0 ? -1 : this.slots[this.slotOf(prefix)] - 1;
+    return row < 0 ? undefined : this.locatorsAt(row);
+  }
+
+  prefixAt(row: number): Prefix {
+    const { rows } = this;
+    const shape = rows[row * Row.Words + Row.Shape];
+    const at = row * Row.Words + Row.Address;
+    const words = shape >> 8 === 1 ? [rows[at]] : [rows[at], rows[at + 1], rows[at + 2], rows[at + 3]];
+    return new Prefix(new Address(words), shape & 0xff);
+  }
+
+  locatorsAt(row: number): Locators {
+    return this.locatorLists[this.rows[row * Row.Words + Row.Locators]];
+  }
+
+  prefixes(): Prefix[] {
+    return Array.from({ length: this.size }, (_, row) => this.prefixAt(row));
+  }
+
+  without(prefix: Prefix): MappingList {
+    const list = new MappingList(this.size, `${this.digest} less ${prefix}`);
+    for (let row = 0; row < this.size; row++) {
+      const other = this.prefixAt(row);
+      if (!other.equals(prefix)) list.add(other, this.locatorsAt(row));
+    }
+    return list;
+  }
 
   /** The canonical form has only the file's name. */
   toJSON(): undefined {
     return undefined;
   }
+
+  /** The slot that has the prefix, or else the empty one where it belongs. */
+  private slotOf(prefix: Prefix): number {
+    const { rows, slots } = this;
+    const { words } = prefix.address;
+    const shape = shapeOf(prefix);
+    let hash = shape;
+    for (const word of words) hash = Math.imul((hash ^ (hash >>> 15)) + word, 0x9e3779b1);
+    hash = Math.imul(hash ^ (hash >>> 15), 0x85ebca6b);
+    for (let slot = hash >>> Math.clz32(slots.length - 1); ; slot = (slot + 1) & (slots.length - 1)) {
+      if (slots[slot] === 0) return slot;
+      const at = (slots[slot] - 1) * Row.Words;
+      let difference = rows[at + Row.Shape] ^ shape;
+      for (let i = 0; i < words.length; i++) difference |= rows[at + Row.Address + i] ^ words[i];
+      if (difference === 0) return slot;
+    }
+  }
 }
 
-/** By file, so that a reload need not parse a list that has not changed. */
-const lastRead = new Map<string, WeakRef<MappingList>>();
-
-/** @param objectionTo Says what is wrong with a line's locators for this router, if anything. */
-export function readMappingList(
-  file: string,
-  objectionTo: (locators: Locators) => string | undefined,
-): MappingList {
-  const text = readText(file, MAX_MEGABYTES);
-  const digest = createHash("sha256").update(text).digest("hex");
-  const same = lastRead.get(file)?.deref();
-  if (
-    same?.digest === digest &&
-    ![...new Set(same.mappings.map(({ locators }) => locators))].some(objectionTo)
-  )
-    return same;
-
-  const mappings: MappingConfig[] = [];
-  const problems: FileProblem[] = [];
-  // Lines with the same locators share one list of them.
-  const known = new Map<string, Locators | string>();
-  const lines = new Map<string, number>();
-
-  for (const [index, whole] of text.split("\n").entries()) {
-    const [, first = "", rest = ""] = /^\s*([^\s#,;]+)[\s,;]*([^#]*)/.exec(whole) ?? [];
-    if (first === "") continue;
-    const locators = known.get(rest) ?? readLocators(rest, objectionTo);
-    known.set(rest, locators);
-    const prefix = readPrefix(first);
-    const key = String(prefix);
-    const earlier = lines.get(key);
-    const report = (message: string): number => problems.push({ file, line: index + 1, message });
-    if (typeof prefix === "string") report(prefix);
-    else if (typeof locators === "string") report(locators);
-    else if (earlier) report(`${key} is on line ${earlier} too; put all its locators on one line`);
-    else mappings.push({ prefix, locators });
-    lines.set(key, earlier ?? index + 1);
-    if (problems.length === MAX_PROBLEMS) break;
-  }
-  if (problems.length > 0) throw new InvalidFileError(problems);
-  const list = new MappingList(mappings, digest);
-  lastRead.set(file, new WeakRef(list));
-  return list;
-}
-
-/** Text is what is wrong with it. */
-function readPrefix(text: string): Prefix | string {
-  const cidr = parseCidr(text);
-  const prefix = cidr && new Prefix(cidr.address, cidr.length);
-  return prefix?.address.equals(cidr?.address ?? prefix.address)
-    ? prefix
-    : (prefixValue.safeParse(text).error?.issues[0].message ?? text);
-}
-
-/** Each is an address, followed by any `key=value` words. Text is what is wrong with them. */
-export function readLocators(
-  text: string,
-  objectionTo: (locators: Locators) => string | undefined,
-): Locators | string {
-  const fields: Record<string, string | string[] | undefined>[] = [];
-  for (const word of text.split(/[\s,;]+/).filter(Boolean)) {
-    const [, key = "", value = ""] = /^([a-z-]+)=(.*)$/i.exec(word) ?? [];
-    const last = fields.at(-1);
-    if (key === "") fields.push({ address: word });
-    else if (!last) return `${word} comes before any locator; write the address first`;
-    else last[key.toLowerCase()] = [last[key.toLowerCase()] ?? [], value].flat();
-  }
-  if (fields.length === 0) return "has no locator; write the remote router's address after the prefix";
-
-  const locators: Locators = [];
-  for (const each of fields) {
-    const plain = Object.entries(each).map(([key, value = ""]) => [
-      key,
-      value.length === 1 ? value[0] : value,
-    ]);
-    const { data, error } = remoteLocator.safeParse(Object.fromEntries(plain));
-    if (!data) return [...error.issues[0].path, error.issues[0].message].join(": ");
-    locators.push(data);
-  }
-  return objectionTo(locators) ?? locators;
+function shapeOf({ address, length }: Prefix): number {
+  return (address.words.length << 8) | length;
 }

@@ -18,8 +18,6 @@ const RECENT_PEER_MS = 60_000;
 export interface Roles {
   readonly itr?: ItrOptions | undefined;
   readonly etr?: EtrOptions | undefined;
-  /** Those of the static mappings. */
-  readonly staticPrefixes?: () => readonly Eid[];
   readonly sites?: readonly Site[] | undefined;
 }
 
@@ -51,7 +49,7 @@ export class ControlNode implements Role {
   /** Takes other roles and options, and keeps all that they leave valid. */
   use(roles: Roles, nowMs: number): void {
     const { env, replier, solicitor } = this;
-    this.itr?.use(roles.itr, roles.staticPrefixes?.() ?? []);
+    this.itr?.use(roles.itr);
     this.mapServer?.use(roles.sites ?? [], nowMs);
     this.roles = roles;
     this.itr = roles.itr && (this.itr ?? new Itr(env, roles.itr));

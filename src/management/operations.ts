@@ -1,7 +1,7 @@
 /** The commands that change a running router. What they do to its mappings lasts until the next reload. */
 import { UserError } from "../base/errors.js";
 import { instancesOf, objectionToLocators, type Config, type InstanceConfig } from "../config/config.js";
-import { MappingList, readLocators } from "../config/mapping-list.js";
+import { readLocators } from "../config/list-file.js";
 import { eidText } from "../control/eid.js";
 import { Prefix } from "../net/prefix.js";
 import type { Router } from "../router/router.js";
@@ -46,7 +46,7 @@ export async function removeEntry(
   await router.change((config) =>
     edited(config, instance, ({ mappings, listed }) => {
       const isOther = (each: { prefix: Prefix }): boolean => !each.prefix.equals(prefix);
-      const isListed = listed?.mappings.every(isOther) === false;
+      const isListed = listed?.get(prefix) !== undefined;
       if (!isListed && mappings.every(isOther)) {
         const isFromBgp = router.tunnel?.mapCaches.get(instance)?.has(prefix);
         throw new UserError(
@@ -55,10 +55,7 @@ export async function removeEntry(
       }
       return {
         mappings: mappings.filter(isOther),
-        listed:
-          listed && isListed
-            ? new MappingList(listed.mappings.filter(isOther), `${listed.digest} less ${prefix}`)
-            : listed,
+        listed: isListed ? listed.without(prefix) : listed,
       };
     }),
   );

@@ -11,6 +11,8 @@ interface Shared {
 export class LocatorSets {
   private readonly byKey = new Map<string, Shared>();
   private readonly byGroup = new Map<number, Shared>();
+  /** The lines of a list file share a few arrays, and a key takes longer to make than an entry. */
+  private readonly keys = new WeakMap<readonly RemoteLocator[], string>();
 
   constructor(
     private locals: readonly LocalLocator[],
@@ -19,15 +21,13 @@ export class LocatorSets {
   ) {}
 
   acquire(locators: readonly RemoteLocator[], predecessor?: LocatorSet): LocatorSet {
-    const sorted = locators.toSorted(
-      (a, b) => a.address.compare(b.address) || (a.pathId ?? 0) - (b.pathId ?? 0),
-    );
-    const key = sorted.map(keyOf).join(";");
+    const key = this.keys.get(locators) ?? inOrder(locators).map(keyOf).join(";");
+    this.keys.set(locators, key);
     let shared = this.byKey.get(key);
     if (!shared) {
       shared = {
         key,
-        set: new LocatorSet(sorted, this.locals, this.paths, this.steering, predecessor),
+        set: new LocatorSet(inOrder(locators), this.locals, this.paths, this.steering, predecessor),
         entries: 0,
       };
       this.byKey.set(key, shared);
@@ -71,6 +71,10 @@ export class LocatorSets {
   ofGroup(group: number): LocatorSet | undefined {
     return this.byGroup.get(group)?.set;
   }
+}
+
+function inOrder(locators: readonly RemoteLocator[]): RemoteLocator[] {
+  return locators.toSorted((a, b) => a.address.compare(b.address) || (a.pathId ?? 0) - (b.pathId ?? 0));
 }
 
 function keyOf(locator: RemoteLocator): string {

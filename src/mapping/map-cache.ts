@@ -51,12 +51,10 @@ export class MapCache {
     this.unsample(old, prefix);
     // The wider, the longer it is likely to stay.
     const eid = { instance: this.table.id, prefix };
-    for (const pair of pairsOf(set)) {
-      if (
-        this.sets.paths.pairs.unsampled.delete(pair) ||
-        prefix.length < (pair.eid?.prefix.length ?? Infinity)
-      )
-        pair.eid = eid;
+    const { unsampled } = this.sets.paths.pairs;
+    for (const { path } of set?.candidates ?? []) {
+      const { pair } = path;
+      if (unsampled.delete(pair) || prefix.length < (pair.eid?.prefix.length ?? Infinity)) pair.eid = eid;
     }
   }
 
@@ -121,11 +119,12 @@ export class MapCache {
 
   /** Notes the pairs of `old` that were probed about `prefix`, and no longer lead to it. */
   private unsample(old: LocatorSet | undefined, prefix: Prefix): void {
-    const kept = pairsOf(this.setOf(this.find(prefix)));
+    if (!old) return;
     for (const pair of pairsOf(old)) {
       const { eid, path } = pair;
       const wasSample = eid?.instance === this.table.id && eid.prefix.equals(prefix);
-      if (wasSample && path && !kept.includes(pair)) this.sets.paths.pairs.unsampled.add(pair);
+      if (wasSample && path && !pairsOf(this.setOf(this.find(prefix))).includes(pair))
+        this.sets.paths.pairs.unsampled.add(pair);
     }
   }
 

@@ -1,5 +1,5 @@
 import { pathIdSuffix } from "../base/format.js";
-import { staticMappingsOf } from "../config/config.js";
+import { isStaticIn } from "../config/config.js";
 import type { Eid } from "../control/eid.js";
 import { eidReport, secondsUntil } from "../management/reports/values.js";
 import type { RemoteLocator } from "../mapping/locator-set.js";
@@ -29,10 +29,10 @@ export function searchCaches({ tunnel, control, config, bgp }: Router, text: str
     }
   }
 
-  const configured = new Set(bgp ? staticMappingsOf(config).map(({ prefix }) => prefix.toString()) : []);
+  const isStatic = isStaticIn(config);
   const entries = eids.slice(0, MAX_ENTRIES).map((eid) => {
     const learned = control.node.itr?.learned.byEid.get(eid);
-    const isFromBgp = bgp !== undefined && eid.instance === 0 && !configured.has(eid.prefix.toString());
+    const isFromBgp = bgp !== undefined && eid.instance === 0 && !isStatic(eid.prefix);
     const locators = tunnel.mapCaches.get(eid.instance)?.locatorsOf(eid.prefix) ?? [];
     return {
       ...eidReport(eid),

@@ -2,6 +2,7 @@
  * Sites that compete for shared links, each under route control (after Fonte 2011, §4.6). Traffic is a fluid,
  * and every link an M/M/1 queue. docs/planning.md has the model's figures.
  */
+import { seededRandom } from "../base/random.js";
 import { keepLast, mean, median, steps, sum } from "../base/statistics.js";
 import type { Weights } from "../mapping/locator-set.js";
 import type { Path } from "../mapping/paths.js";
@@ -9,7 +10,7 @@ import { Controller } from "../route-control/controller.js";
 import { POLICIES, POLICY_NAMES } from "../route-control/policies/index.js";
 import { Sociable } from "../route-control/policies/sociable.js";
 import { UplinkLoads } from "../route-control/uplink-loads.js";
-import { modelLocator, modelPath, modelSettings, seededRandom, setMetrics, times } from "./model.js";
+import { modelLocator, modelPath, modelSettings, setMetrics, times } from "./model.js";
 
 const SITES = 12;
 const UPLINKS = 3;

@@ -1,9 +1,10 @@
 /** What choosing the source locator too is worth between two sites (Nguyen 2018, §4.3.1). */
+import { seededRandom } from "../base/random.js";
 import { median, sum } from "../base/statistics.js";
 import type { Path } from "../mapping/paths.js";
 import { Controller, type ControlSettings } from "../route-control/controller.js";
 import { UplinkLoads } from "../route-control/uplink-loads.js";
-import { modelLocator, modelPath, modelSettings, seededRandom, setMetrics, times } from "./model.js";
+import { modelLocator, modelPath, modelSettings, setMetrics, times } from "./model.js";
 
 const INSTANCES = 500;
 

@@ -1,20 +1,9 @@
-/** What the simulations share: seeded chance, and paths that lead nowhere but that a Controller can judge. */
+/** What the simulations share: paths that lead nowhere but that a Controller can judge. */
 import { classesOf, routeControl } from "../config/route-control.js";
 import type { Metrics } from "../mapping/pairs.js";
 import type { LocalLocator, Path } from "../mapping/paths.js";
 import { Address } from "../net/address.js";
 import type { ControlSettings } from "../route-control/controller.js";
-
-/** A Weyl sequence through MurmurHash3's finaliser. From 0 up to 1. */
-export function seededRandom(seed: number): () => number {
-  let state = Math.imul(seed, 0x2545f491);
-  return () => {
-    let bits = (state = (state + 0x9e3779b9) | 0);
-    bits = Math.imul(bits ^ (bits >>> 16), 0x85ebca6b);
-    bits = Math.imul(bits ^ (bits >>> 13), 0xc2b2ae35);
-    return ((bits ^ (bits >>> 16)) >>> 0) / 2 ** 32;
-  };
-}
 
 export function times<T>(count: number, make: (index: number) => T): T[] {
   return Array.from({ length: count }, (_, i) => make(i));

@@ -6,7 +6,7 @@ import {
   type NeighbourConfig,
   type SelectionConfig,
 } from "../config/bgp.js";
-import { mapsByBgp, staticMappingsOf, type Config } from "../config/config.js";
+import { mapsByBgp, type Config } from "../config/config.js";
 import type { ControlNode } from "../control/control-node.js";
 import type { Speaker } from "../diversity/announcer.js";
 import { DEFAULT_HALF_LIFE_MS } from "../diversity/dampening.js";
@@ -23,7 +23,7 @@ import { DataHeader } from "../wire/data-header.js";
 import type { Tunnel } from "./tunnel.js";
 
 /** What the distributor needs of the part that forwards. */
-export type Transit = Pick<Tunnel, "pathIds" | "mapCaches" | "handOver" | "mapCacheChanged">;
+export type Transit = Pick<Tunnel, "pathIds" | "mapCaches" | "handOver" | "mapCacheChanged" | "isStatic">;
 
 /** @param hasMapped A router that has made mappings keeps them in step, or a later reload would find them stale. */
 export function distributorOptionsOf(
@@ -64,7 +64,7 @@ export function distributorOptionsOf(
       ids: { first, last, start: randomInt(first, last), quarantineMs: 2 * config.ttl.ms },
     },
     endsAtTransit: bgp.allocation === "stub-to-transit",
-    map: transit && (hasMapped || mapsByBgp(config)) ? mapper(config, transit, itr) : undefined,
+    map: transit && (hasMapped || mapsByBgp(config)) ? mapper(transit, itr) : undefined,
     selection: selectionOf(undefined),
     halfLifeMs: bgp.dampening ? (bgp.halfLife?.ms ?? DEFAULT_HALF_LIFE_MS) : undefined,
     staleMs: bgp.staleTime.ms,
@@ -102,15 +102,10 @@ function exitsOf({ neighbours, exits }: BgpConfig, transit: Transit | undefined)
 }
 
 /** A static mapping of the same prefix stands; one from a Map-Reply gives way. */
-function mapper(
-  config: Config,
-  transit: Transit,
-  itr: ControlNode["itr"],
-): (prefix: Prefix, kept: UsableBody[]) => void {
+function mapper(transit: Transit, itr: ControlNode["itr"]): (prefix: Prefix, kept: UsableBody[]) => void {
   const cache = transit.mapCaches.get(0);
-  const configured = new Set(staticMappingsOf(config).map(({ prefix }) => prefix.toString()));
   return (prefix, kept) => {
-    if (configured.size > 0 && configured.has(prefix.toString())) return;
+    if (transit.isStatic(prefix)) return;
     const learned = itr?.learned.byEid.get({ instance: 0, prefix });
     if (learned && kept.length === 0) return;
     if (learned) itr?.learned.remove(learned);

@@ -1,4 +1,4 @@
-import { instancesOf, mapsByBgp, staticMappingsOf, type Config } from "../config/config.js";
+import { instancesOf, mapsByBgp, type Config } from "../config/config.js";
 import type { Eid } from "../control/eid.js";
 import type { HostIntent } from "../host/host-network.js";
 import type { NeighbourIntent } from "../host/routing-plan.js";
@@ -13,8 +13,8 @@ export function hostIntentOf(
   const { locators, mapResolvers, mapServers, useProxyEtrs, paths, bgp } = config;
   const instances = instancesOf(config);
   const remotes = [
-    ...instances.flatMap((space) =>
-      [...new Set(staticMappingsOf(space).map((mapping) => mapping.locators))].flat(),
+    ...instances.flatMap(({ listed, mappings }) =>
+      (listed?.locatorLists ?? []).concat(mappings.map((mapping) => mapping.locators)).flat(),
     ),
     ...useProxyEtrs,
   ];

@@ -1,5 +1,5 @@
 /** Works out from a configuration which control-plane roles a router has, and with what options. */
-import { instancesOf, keyOf, staticMappingsOf, type Config } from "../config/config.js";
+import { instancesOf, keyOf, type Config } from "../config/config.js";
 import type { Roles } from "../control/control-node.js";
 import type { EtrOptions } from "../control/etr/etr.js";
 import { defaultXtrId } from "../control/identity.js";
@@ -18,10 +18,6 @@ export function rolesOf(config: Config, forwarding: Forwarding | undefined): Rol
   return {
     itr: forwarding && config.mapResolvers.length > 0 ? itrOf(config, forwarding) : undefined,
     etr: forwarding && etrOf(config, forwarding),
-    staticPrefixes: () =>
-      instancesOf(config).flatMap((space) =>
-        staticMappingsOf(space).map(({ prefix }) => ({ instance: space.id, prefix })),
-      ),
     sites: config.sites.length > 0 ? sitesOf(config) : undefined,
   };
 }

@@ -42,7 +42,7 @@ export class Router {
    */
   static async start(
     asked: Config,
-    load: () => Config,
+    load: () => Config | Promise<Config>,
     log: Log,
     onFatal: (error: Error) => void,
   ): Promise<Router> {
@@ -71,7 +71,7 @@ export class Router {
    * @param config The same, with the addresses that its interfaces have now.
    */
   private constructor(
-    private readonly load: () => Config,
+    private readonly load: () => Config | Promise<Config>,
     private wanted: Config,
     public config: Config,
     readonly control: ControlPlane,
@@ -85,7 +85,7 @@ export class Router {
   async reload(): Promise<string[]> {
     const { reloads } = this;
     try {
-      const changed = await this.change(() => withKeys(this.load()));
+      const changed = await this.change(async () => withKeys(await this.load()));
       Object.assign(reloads, { applied: reloads.applied + 1, lastProblem: undefined });
       this.log.info({ changed }, "reloaded");
       return changed;
@@ -97,10 +97,10 @@ export class Router {
   }
 
   /** Applies an edit of the running configuration, in the same way. */
-  change(edit: (running: Config) => Config): Promise<string[]> {
+  change(edit: (running: Config) => Config | Promise<Config>): Promise<string[]> {
     const done = this.changes.then(async () => {
       if (this.stopped) throw new UserError("the router is stopping");
-      const wanted = edit(this.wanted);
+      const wanted = await edit(this.wanted);
       const next = await withAddresses(wanted, this.config);
       requireReloadable(this.config, next);
       const changed = changedKeys(this.config, next);
@@ -209,12 +209,14 @@ export class Router {
     }
   }
 
-  /** All that the tables and the protocol see changes in one turn; the host's routes follow. */
+  /** All that the tables and the protocol see changes in one turn, but for a long list; the host's routes follow. */
   private async apply(config: Config): Promise<void> {
+    const before = this.config;
     this.config = config;
     this.tunnel?.use(config);
     this.control.use(config);
     this.pathControl?.use(config);
+    await this.tunnel?.writeMappings(before, (eid) => this.control.node.itr?.learned.yieldTo(eid));
     this.bgp?.use(config);
     await this.tunnel?.settle();
   }

@@ -1,9 +1,10 @@
 import { UserError } from "../base/errors.js";
 import { throttled, type Log } from "../base/log.js";
 import { isSame } from "../base/same.js";
+import { finish, finishInSlices } from "../base/slices.js";
 import { sum } from "../base/statistics.js";
 import type { Undo } from "../base/undo.js";
-import { instancesOf, type Config } from "../config/config.js";
+import { instancesOf, isStaticIn, type Config } from "../config/config.js";
 import { eidCovers, type Eid } from "../control/eid.js";
 import type { Database } from "../control/etr/database.js";
 import { HostChange } from "../host/host-monitor.js";
@@ -16,6 +17,7 @@ import { PathIds, type HandOver } from "../mapping/path-ids.js";
 import { Paths } from "../mapping/paths.js";
 import { resample } from "../mapping/probe-samples.js";
 import { FAMILIES, type Address } from "../net/address.js";
+import type { Prefix } from "../net/prefix.js";
 import { ClassTable } from "../tables/classes.js";
 import type { InstanceTable } from "../tables/instance-table.js";
 import { takeNotices, type Notice } from "../tables/notices.js";
@@ -39,6 +41,8 @@ export class Tunnel {
   /** By Instance ID. */
   readonly mapCaches = new Map<number, MapCache>();
   readonly pathIds: PathIds;
+  /** In instance 0, and from the moment that a configuration is in use, be its mappings written or not. */
+  isStatic: (prefix: Prefix) => boolean;
   private readonly instanceTables = new Map<number, InstanceTable>();
   private readonly sets: LocatorSets;
   private readonly classes: ClassTable;
@@ -84,7 +88,9 @@ export class Tunnel {
     this.pathIds = new PathIds(tables, pool, this.sets, this.instanceTables);
     dataPlane.use(config);
     this.steering = this.steer();
-    this.writeEntries(undefined);
+    this.isStatic = isStaticIn(config);
+    this.followInstances();
+    finish(writeMappings(this.mapCaches, undefined, config));
   }
 
   async start(undo: Undo, events: HostEvents): Promise<void> {
@@ -122,7 +128,7 @@ export class Tunnel {
     await this.follower?.adopt(() => bridgingIntent(this.intent(), after));
   }
 
-  /** Brings the tables to a configuration that has been prepared. `settle` does the same for the host. */
+  /** Brings the tables to a configuration that has been prepared. `writeMappings` and `settle` must follow. */
   use(config: Config): void {
     const before = this.config;
     const inputsOf = ({ locators, routeControl, probing }: Config): unknown[] => [
@@ -142,10 +148,17 @@ export class Tunnel {
     this.away = this.away.filter((part) => eids.some((eid) => eidCovers(eid, part)));
     for (const eid of this.away) this.databaseOf(eid)?.set(eid.prefix, Target.Away);
     if (!isSame(inputsOf(before), inputsOf(config))) this.steering = this.steer(this.steering);
-    this.writeEntries(before);
+    this.isStatic = isStaticIn(config);
+    this.followInstances();
+  }
+
+  /** A long list is written in slices, so that a failover need not wait for it. */
+  async writeMappings(before: Config, makeWay: (eid: Eid) => void): Promise<void> {
+    await finishInSlices(writeMappings(this.mapCaches, before, this.config, makeWay));
     this.mapCacheChanged();
   }
 
+  /** Brings the host's routes to the configuration in use. */
   async settle(): Promise<void> {
     await this.follower?.adopt(() => this.intent());
   }
@@ -249,7 +262,8 @@ export class Tunnel {
     return steering;
   }
 
-  private writeEntries(before: Config | undefined): void {
+  /** Gives each instance its map-cache, and writes the Path-IDs, which may lead to one. */
+  private followInstances(): void {
     const { config, mapCaches, instanceTables, dataPlane } = this;
     for (const [id, table] of instanceTables) {
       if (dataPlane.instances.some((open) => open.table === table)) continue;
@@ -261,7 +275,6 @@ export class Tunnel {
       instanceTables.set(table.id, table);
       mapCaches.set(table.id, new MapCache(dataPlane.pool.words, table, this.sets));
     }
-    writeMappings(mapCaches, before, config);
     for (const path of config.paths)
       this.pathIds.set(
         path.id,

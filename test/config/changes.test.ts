@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { changedKeys, requireReloadable } from "../../src/config/changes.js";
-import { canonicalForm, loadConfig, parseConfig, staticMappingsOf } from "../../src/config/config.js";
+import { canonicalForm, loadConfig, parseConfig } from "../../src/config/config.js";
 import { Address } from "../../src/net/address.js";
 import { withOwnLocators } from "../../src/router/own-locators.js";
 import { scratchFile } from "../support/files.js";
@@ -32,7 +32,10 @@ test("a list file gives mappings and the overlay, and stays out of the canonical
   const config = listed(
     "# sites\r\n10.2.0.0/24 198.51.100.10\n\n2001:DB8:B::/64,198.51.100.10 weight=5 198.51.100.11 path-id=0x800001 # b\n",
   );
-  expect(JSON.parse(JSON.stringify(staticMappingsOf(config)))).toMatchObject([
+  const mappings = config.listed
+    .prefixes()
+    .map((prefix) => ({ prefix, locators: config.listed.get(prefix) }));
+  expect(JSON.parse(JSON.stringify(mappings))).toMatchObject([
     { prefix: "10.2.0.0/24", locators: [{ address: "198.51.100.10", weight: 100 }] },
     { prefix: "2001:db8:b::/64", locators: [{ weight: 5 }, { address: "198.51.100.11", pathId: 0x800001 }] },
   ]);

@@ -5,7 +5,10 @@ import { XTR } from "../support/commands.js";
 import { eventually, labOf, twoSites, xtrIn } from "../support/labs.js";
 
 test("explain, doctor and --watch, on a path with a black hole", async () => {
-  const lab = await labOf(twoSites({ a: { forwarders: 1 }, b: { forwarders: 1 } }), []);
+  const lab = await labOf(
+    twoSites({ a: { forwarders: 1 }, b: { forwarders: 1, eids: ["10.7.0.0/24", "10.2.0.0/24"] } }),
+    [],
+  );
   const json = async (...args: string[]) => {
     const { status, stdout } = await xtrIn(lab, "xtr-a", ...args, "--json");
     return { status, ...JSON.parse(stdout) };
@@ -17,6 +20,9 @@ test("explain, doctor and --watch, on a path with a black hole", async () => {
     mtu: { inner: 1464 },
   });
   expect(explained.path.sourcePort).toBeGreaterThanOrEqual(61000);
+
+  await lab.node("xtr-b").ip("address add 10.7.0.1/24 dev lo");
+  expect((await xtrIn(lab, "xtr-b", "doctor")).stdout).toMatch(/^ok +rules/m);
 
   const hole =
     "add table inet t; add chain inet t c { type filter hook forward priority 0; }; add rule inet t c meta length > 1497 drop";

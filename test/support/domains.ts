@@ -1,5 +1,5 @@
 /** ASes with one router each: real distributors, forwarders and probers, on simulated links and BGP sessions. */
-import { neighboursOf, parseConfig } from "../../src/config/config.js";
+import { isStaticIn, neighboursOf, parseConfig } from "../../src/config/config.js";
 import { Distributor } from "../../src/diversity/distributor.js";
 import { asPathText } from "../../src/diversity/route.js";
 import { Address } from "../../src/net/address.js";
@@ -149,6 +149,7 @@ export class DomainRouter {
       mapCaches: data.caches,
       handOver: ([address]) => neighbours.find(({ neighbour }) => neighbour.addresses[0].equals(address)),
       mapCacheChanged() {},
+      isStatic: isStaticIn(config),
     };
     const node = {
       replier: { reply: (_, [records]) => this.replies.push(...records) },

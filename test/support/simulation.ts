@@ -1,4 +1,5 @@
 /** Whole routers on a network made of an array, under a clock that is a number. */
+import { finish } from "../../src/base/slices.js";
 import { instancesOf, parseConfig } from "../../src/config/config.js";
 import { ControlNode } from "../../src/control/control-node.js";
 import { Address } from "../../src/net/address.js";
@@ -187,9 +188,11 @@ export class SimulatedRouter {
   /** Takes another configuration, with the same locators. */
   reload(source: object) {
     const config = parseConfig(JSON.stringify(source));
-    if (this.data) writeMappings(this.data.caches, this.config, config);
+    const before = this.config;
     this.config = { ...config, locators: this.config.locators };
     this.node.use(rolesOf(config, this.forwarding), this.simulation.nowMs);
+    if (this.data)
+      finish(writeMappings(this.data.caches, before, config, (eid) => this.node.itr?.learned.yieldTo(eid)));
   }
 
   /** Sends a packet from the site, and returns the locator that it left for at once, if any. */

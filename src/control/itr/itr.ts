@@ -39,11 +39,9 @@ export class Itr implements ResolverClient {
   /**
    * Keeps the learned entries that are still valid.
    * @param options Undefined if nothing is to be learned any longer.
-   * @param statics These are in the map-caches already, in place of any learned entry of the same prefix.
    */
-  use(options: ItrOptions | undefined, statics: readonly Eid[]): void {
+  use(options: ItrOptions | undefined): void {
     const { learned } = this;
-    for (const eid of statics) learned.yieldTo(eid);
     const meaningOf = (some: ItrOptions | undefined): unknown[] => [some?.proxyEtrs, some?.usesVersions];
     const isValid = isSame(meaningOf(options), meaningOf(this.options));
     // Another resolver may well know what the last one denied.

@@ -165,7 +165,7 @@ export class LearnedMappings implements Role {
     return doomed.length;
   }
 
-  /** For a static mapping that has just been written over what was learned. */
+  /** For a static mapping that is about to be written over what was learned. */
   yieldTo(eid: Eid): void {
     const same = this.byEid.get(eid);
     if (same) this.forget(same);

@@ -22,6 +22,9 @@ export async function examineRoutes(
     ...host.intent.peers.map((address) => new Prefix(address)),
     ...host.interfaces.flatMap(({ addresses }) => addresses.map(({ network }) => network)),
   ];
+  const looped = host.interfaces.flatMap(({ loopback, addresses }) =>
+    loopback ? addresses.map(({ address }) => address) : [],
+  );
   for (const space of spaces) {
     for (const prefix of space.eids.slice(0, MAX_PREFIXES - facts.eids.length))
       facts.eids.push({
@@ -36,7 +39,9 @@ export async function examineRoutes(
       // The first addresses of a very short prefix are no hosts'.
       if (!eid || prefix.length < 8 || [...exempt, ...space.eids].some((each) => each.contains(destination)))
         continue;
-      const way = await wayFromSite({ ...PING, source: hostIn(eid), destination }, space, host.interfaces);
+      // A site may be no more than an address on the loopback.
+      const source = looped.find((address) => eid.contains(address)) ?? hostIn(eid);
+      const way = await wayFromSite({ ...PING, source, destination }, space, host.interfaces);
       facts.overlay.push({ prefix: String(prefix), tun: tunName(space.id), way });
     }
   }

@@ -1,5 +1,5 @@
 import { sum } from "../../base/statistics.js";
-import { staticMappingsOf } from "../../config/config.js";
+import { isStaticIn } from "../../config/config.js";
 import type { Query } from "../../control/itr/resolver.js";
 import type { LocatorSet, RemoteLocator } from "../../mapping/locator-set.js";
 import type { Path } from "../../mapping/paths.js";
@@ -56,14 +56,14 @@ export interface MapCacheReport {
 export function mapCacheReport({ tunnel, control, config, bgp }: Router, eid?: Address): MapCacheReport {
   if (!tunnel) return { entries: [], unresolved: [] };
   const { itr } = control.node;
-  const configured = new Set(bgp ? staticMappingsOf(config).map(({ prefix }) => prefix.toString()) : []);
+  const isStatic = isStaticIn(config);
   const reports = new Map<LocatorSet | undefined, LocatorReport[]>();
   const entries = [...tunnel.mapCaches].flatMap(([instance, mapCache]) =>
     (eid ? [mapCache.match(eid) ?? []].flat() : mapCache.list()).map(({ prefix, set }): CacheEntryReport => {
       const locators = reports.get(set) ?? (set ? locatorReports(tunnel.paths.table, set) : []);
       reports.set(set, locators);
       const learned = itr?.learned.byEid.get({ instance, prefix });
-      const isFromBgp = bgp !== undefined && instance === 0 && !configured.has(prefix.toString());
+      const isFromBgp = bgp !== undefined && instance === 0 && !isStatic(prefix);
       return {
         ...eidReport({ instance, prefix }),
         origin: learned ? (learned.gleaned ? "gleaned" : "map-reply") : isFromBgp ? "bgp" : "static",
