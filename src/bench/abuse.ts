@@ -11,7 +11,7 @@ import { FAR_HOST, pathsOf } from "../lab/multihomed.js";
 import { echo } from "../lab/traffic.js";
 import { socketName } from "../management/protocol.js";
 import { abuseLab, locatorOf, SILENT_NETWORK, type NodeName } from "./abuse-lab.js";
-import { memoryMb } from "./workloads.js";
+import { memoryMb } from "./costs.js";
 
 const SENDER = fileURLToPath(new URL("abuse-sender.js", import.meta.url));
 const ECHO_INTERVAL_MS = 10;

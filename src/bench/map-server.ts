@@ -3,7 +3,7 @@ import { fileURLToPath } from "node:url";
 import { Lab } from "../lab/lab.js";
 import { XTR } from "../lab/lab-router.js";
 import { defineTopology } from "../lab/topology.js";
-import { memoryMb } from "./workloads.js";
+import { memoryMb } from "./costs.js";
 
 const CLIENT = fileURLToPath(new URL("map-client.js", import.meta.url));
 const [SERVER, ITR, KEY] = ["192.0.2.1", "192.0.2.2", "benchmark"];

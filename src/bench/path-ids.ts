@@ -10,9 +10,10 @@ import { Lab } from "../lab/lab.js";
 import { defineTopology, loadTopology } from "../lab/topology.js";
 import { echo, serveTraffic } from "../lab/traffic.js";
 import { FIRST_PATH_ID } from "../tables/path-id-lookup.js";
+import { cpuNs, machine, memoryMb } from "./costs.js";
 import { DELIVERED_IDS, EDGE, NEXT_HOPS, PATH_IDS, PREFIXES, TRANSIT } from "./path-id-tables.js";
-import { RECEIVER_ADDRESS } from "./testbed.js";
-import { cpuNs, machine, memoryMb, tcpStream } from "./workloads.js";
+import { receiverAddress } from "./testbed.js";
+import { tcpStream } from "./workloads.js";
 
 const beside = (file: string): string => fileURLToPath(new URL(file, import.meta.url));
 const SIZES = ["one", "large"] as const;
@@ -171,7 +172,7 @@ async function gapsAt(links: readonly string[], rounds: number): Promise<Record<
   const pathsAt = async (node: string, eid: string): Promise<{ state: string }[]> =>
     (await lab.router(node).ask({ command: "paths", eid })).destinations.at(0)?.paths ?? [];
   const isWhole = async (): Promise<boolean> =>
-    [...(await pathsAt("s", RECEIVER_ADDRESS)), ...(await pathsAt("d", "10.1.0.2"))].filter(
+    [...(await pathsAt("s", receiverAddress())), ...(await pathsAt("d", "10.1.0.2"))].filter(
       ({ state }) => state === "up",
     ).length === 6;
 
@@ -179,7 +180,7 @@ async function gapsAt(links: readonly string[], rounds: number): Promise<Record<
   for (let round = 1; round <= rounds; round++) {
     for (const link of links) {
       console.error(`gaps: ${link}, round ${round} of ${rounds}`);
-      const order = { to: RECEIVER_ADDRESS, intervalMs: 5, lingerMs: 200 };
+      const order = { to: receiverAddress(), intervalMs: 5, lingerMs: 200 };
       do await echo(lab.node("host-s"), { ...order, count: 100 });
       while (!(await isWhole()));
       const streams = Array.from({ length: 8 }, () => echo(lab.node("host-s"), { ...order, count: 1000 }));

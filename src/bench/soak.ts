@@ -9,7 +9,7 @@ import { Lab } from "../lab/lab.js";
 import { FAR_HOST, multihomedSites } from "../lab/multihomed.js";
 import { defineTopology } from "../lab/topology.js";
 import { echo, serveTraffic, transfer } from "../lab/traffic.js";
-import { memoryMb } from "./workloads.js";
+import { memoryMb } from "./costs.js";
 
 const MAP_SERVER = "203.0.113.10";
 const ROUTERS = ["xtr-a", "xtr-b", "ms"];

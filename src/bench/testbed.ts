@@ -1,60 +1,69 @@
 /** The benchmark's labs: host – edge – core – edge – host, once for each way of joining the edges. */
 import { Lab } from "../lab/lab.js";
 import { defineTopology } from "../lab/topology.js";
+import type { Family } from "../net/address.js";
+import { joinByOor, joinByVxlan, joinByWireguard, type Site } from "./references.js";
 
-export const METHODS = ["routing", "vxlan", "xtr"] as const;
+export const METHODS = ["routing", "vxlan", "xtr", "oor", "wireguard-go"] as const;
 export type Method = (typeof METHODS)[number];
 
-const SITES = [
-  { name: "a", lan: "10.1.0", wan: "192.0.2", tunnel: "198.18.0.1" },
-  { name: "b", lan: "10.2.0", wan: "198.51.100", tunnel: "198.18.0.2" },
-];
-const PAIRS = [SITES, SITES.toReversed()];
+const SITES: Record<Family, Site[]> = {
+  4: [siteOf("a", "10.1.0.", "192.0.2.", 24), siteOf("b", "10.2.0.", "198.51.100.", 24)],
+  6: [siteOf("a", "2001:db8:a::", "2001:db8:1::", 64), siteOf("b", "2001:db8:b::", "2001:db8:2::", 64)],
+};
+export const [NEAR, FAR] = SITES[4];
+const JOINERS = { vxlan: joinByVxlan, oor: joinByOor, "wireguard-go": joinByWireguard };
 
-export const RECEIVER_ADDRESS = "10.2.0.2";
+export function receiverAddress(family: Family = 4): string {
+  return SITES[family][1].host;
+}
 
-export async function buildTestbed(method: Method): Promise<Lab> {
-  const nodes: Record<string, object> = {
-    core: {
-      forwarding: true,
-      routes: method === "routing" ? SITES.map((s) => `${s.lan}.0/24 via ${s.wan}.10`) : [],
-    },
+function siteOf(name: string, lan: string, wan: string, length: number): Site {
+  return {
+    name,
+    length,
+    prefix: `${lan}0/${length}`,
+    edge: `${lan}1`,
+    host: `${lan}2`,
+    core: `${wan}1`,
+    locator: `${wan}10`,
   };
+}
+
+/** @param settings By site: keys that replace those of its router's configuration. */
+export async function buildTestbed(
+  method: Method,
+  family: Family = 4,
+  settings: Partial<Record<string, object>> = {},
+): Promise<Lab> {
+  const sites = SITES[family];
+  const pairs = [sites, sites.toReversed()];
+  const routes = method === "routing" ? sites.map(({ prefix, locator }) => `${prefix} via ${locator}`) : [];
+  const nodes: Record<string, object> = { core: { forwarding: true, routes } };
   const links: Record<string, object> = {};
-  for (const [{ name, lan, wan }, far] of PAIRS) {
-    const xtr = {
-      locators: `${wan}.10`,
-      eids: `${lan}.0/24`,
-      mappings: { prefix: `${far.lan}.0/24`, locators: `${far.wan}.10` },
-    };
-    nodes[`host-${name}`] = { routes: `default via ${lan}.1` };
+  for (const [{ name, length, prefix, edge, host, core, locator }, far] of pairs) {
+    const mappings = { prefix: far.prefix, locators: far.locator };
+    const xtr = { locators: locator, eids: prefix, mappings, ...settings[name] };
+    nodes[`host-${name}`] = { routes: `default via ${edge}` };
     nodes[`edge-${name}`] = {
       forwarding: true,
-      routes: `default via ${wan}.1`,
+      routes: `default via ${core}`,
       ...(method === "xtr" && { xtr }),
     };
-    links[`site-${name}`] = { ends: { [`host-${name}`]: `${lan}.2/24`, [`edge-${name}`]: `${lan}.1/24` } };
-    links[`uplink-${name}`] = { ends: { [`edge-${name}`]: `${wan}.10/24`, core: `${wan}.1/24` } };
+    links[`site-${name}`] = {
+      ends: { [`host-${name}`]: `${host}/${length}`, [`edge-${name}`]: `${edge}/${length}` },
+    };
+    links[`uplink-${name}`] = {
+      ends: { [`edge-${name}`]: `${locator}/${length}`, core: `${core}/${length}` },
+    };
   }
 
   const lab = await Lab.up(defineTopology({ name: `bench-${method}`, nodes, links }));
-  if (method === "vxlan") await addVxlan(lab);
+  // A burst that the host sends in one call reaches its edge as separate packets.
+  await lab.node("host-a").run(["ethtool", "-K", "site-a", "tx-udp-segmentation", "off"]);
+  if (method !== "routing" && method !== "xtr") await JOINERS[method](lab, pairs);
+  await lab.node("host-a").run(["ping", "-q", "-c", "1", "-i", "0.2", "-w", "10", receiverAddress(family)]);
   return lab;
-}
-
-async function addVxlan(lab: Lab): Promise<void> {
-  for (const [near, far] of PAIRS) {
-    // Like xtr, it needs the outer checksum if GRO is to merge its packets.
-    const ends = `local ${near.wan}.10 remote ${far.wan}.10 dev uplink-${near.name}`;
-    await lab
-      .node(`edge-${near.name}`)
-      .ip(
-        `link add vx0 type vxlan id 1 dstport 4789 udpcsum ${ends}`,
-        `address add ${near.tunnel}/30 dev vx0`,
-        "link set vx0 up",
-        `route add ${far.lan}.0/24 via ${far.tunnel}`,
-      );
-  }
 }
 
 /**
@@ -70,7 +79,7 @@ export async function setCoreSplitting(lab: Lab, split: boolean): Promise<void> 
     "tx-udp_tnl-csum-segmentation",
   ];
   const segmentation = features.flatMap((feature) => [feature, split ? "off" : "on"]);
-  for (const { name } of SITES) {
+  for (const { name } of SITES[4]) {
     const change = ["ethtool", "-K", `uplink-${name}`, ...segmentation];
     await lab.node("core").run(change);
     await lab.node(`edge-${name}`).run([...change, "gro", split ? "on" : "off"]);

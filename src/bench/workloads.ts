@@ -1,20 +1,23 @@
-/** The loads that the benchmark puts on a testbed. Each returns one figure. */
+/** The loads that the benchmarks put on a lab, from its host-a to its host-b. */
 import { once } from "node:events";
-import { readdirSync, readFileSync } from "node:fs";
-import { cpus, getPriority, release } from "node:os";
 import { createInterface } from "node:readline";
-import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import type { Lab } from "../lab/lab.js";
-import type { LabRouter } from "../lab/lab-router.js";
 import type { LabNode } from "../lab/node.js";
-import { RECEIVER_ADDRESS } from "./testbed.js";
+import type { Counted, FloodOrder, Sent } from "./flood.js";
+import { receiverAddress } from "./testbed.js";
 
 const FLOOD = fileURLToPath(new URL("flood.js", import.meta.url));
-const FLOOD_PORT = "9000";
-const FLOOD_FLOWS = "900";
-/** Fills a 64-byte Ethernet frame. */
-const FLOOD_PAYLOAD_BYTES = "18";
+/** With less than about 10 ms, ping spins between packets, and keeps a core awake. */
+const PING_INTERVAL_S = 0.02;
+const SEARCH_STEPS = 5;
+
+export type Traffic = Omit<FloodOrder, "to">;
+
+export interface Flooded {
+  readonly sent: Sent;
+  readonly counted: Counted;
+}
 
 /** Runs `client` while a server runs in `node`, which is ready once it prints. Returns both outputs. */
 async function withServer(
@@ -32,62 +35,60 @@ async function withServer(
   return [lines, output];
 }
 
-/** Gbit/s that one TCP stream delivers. */
-export async function tcpStream(lab: Lab, seconds: number): Promise<number> {
+/**
+ * Gbit/s that TCP delivers, in all streams and both directions together.
+ * @param options Further ones for iperf3.
+ */
+export async function tcpStream(
+  lab: Lab,
+  seconds: number,
+  options: readonly string[] = [],
+  to = receiverAddress(),
+): Promise<number> {
   const [, output] = await withServer(
     lab.node("host-b"),
     ["iperf3", "--server", "--one-off", "--forceflush"],
-    () =>
-      lab.node("host-a").run(["iperf3", "--client", RECEIVER_ADDRESS, "--time", String(seconds), "--json"]),
+    () => lab.node("host-a").run(["iperf3", "--client", to, "--time", String(seconds), "--json", ...options]),
   );
-  const result = JSON.parse(output) as { end: { sum_received: { bits_per_second: number } } };
-  return result.end.sum_received.bits_per_second / 1e9;
-}
-
-/** Thousands of packets a second that reach the receiving program. */
-export async function smallPackets(lab: Lab, seconds: number): Promise<number> {
-  const flood = (role: string): string[] => [
-    process.execPath,
-    FLOOD,
-    role,
-    RECEIVER_ADDRESS,
-    FLOOD_PORT,
-    String(seconds),
-  ];
-  const [lines] = await withServer(lab.node("host-b"), flood("count"), () =>
-    lab.node("host-a").run([...flood("send"), FLOOD_FLOWS, FLOOD_PAYLOAD_BYTES]),
-  );
-  return Number(lines.at(-1)) / 1000;
-}
-
-/** What one router uses while nothing passes. */
-export async function idleCost(
-  lab: Lab,
-  seconds: number,
-): Promise<{ cpuPercent: number; residentMb: number }> {
-  const router = lab.router("edge-a");
-  const before = cpuNs(router);
-  await sleep(1000 * seconds);
-  return {
-    cpuPercent: (100 * (cpuNs(router) - before)) / (seconds * 1e9),
-    residentMb: memoryMb(router, "VmRSS"),
+  const { end, error } = JSON.parse(output) as {
+    end: Partial<Record<string, { bits_per_second: number }>>;
+    error?: string;
   };
+  if (!end.sum_received) throw new Error(`iperf3 failed: ${error ?? "no result"}`);
+  return (end.sum_received.bits_per_second + (end.sum_received_bidir_reverse?.bits_per_second ?? 0)) / 1e9;
 }
 
-/** In the kernel too. With `forwardersOnly`, less the control thread and the sidecar, which has a raised priority. */
-export function cpuNs(router: LabRouter, forwardersOnly = false): number {
-  const pid = Number(router.process.pid);
-  const tasks = readdirSync(`/proc/${pid}/task`).map(Number);
-  return tasks
-    .filter((task) => !forwardersOnly || (task !== pid && getPriority(task) >= getPriority(pid)))
-    .reduce((sum, task) => sum + parseInt(readFileSync(`/proc/${pid}/task/${task}/schedstat`, "utf8")), 0);
+export async function flood(lab: Lab, traffic: Traffic): Promise<Flooded> {
+  const order = JSON.stringify({ ...traffic, to: receiverAddress() } satisfies FloodOrder);
+  const [lines, output] = await withServer(
+    lab.node("host-b"),
+    [process.execPath, FLOOD, "count", order],
+    () => lab.node("host-a").run([process.execPath, FLOOD, "send", order]),
+  );
+  return { sent: JSON.parse(output) as Sent, counted: JSON.parse(lines[lines.length - 1]) as Counted };
 }
 
-export function machine(): string {
-  return `${cpus().length} × ${cpus()[0].model}, Linux ${release()}, Node ${process.versions.node}`;
+/** The most packets a second that passed without the loss of one, by bisection as in RFC 2544 §26.1. */
+export async function lossFreeRate(lab: Lab, traffic: Traffic): Promise<number> {
+  const isWhole = ({ sent, counted }: Flooded): boolean => counted.packets === sent.packets;
+  const flatOut = await flood(lab, traffic);
+  if (isWhole(flatOut)) return flatOut.sent.perSecond;
+  // A sender that holds back leaves more of the cores to the rest, so the answer can exceed what came through.
+  let [low, high, best] = [0, Math.min(flatOut.sent.perSecond, 2 * flatOut.counted.perSecond), 0];
+  for (let step = 0; step < SEARCH_STEPS; step++) {
+    const rate = (low + high) / 2;
+    const trial = await flood(lab, { ...traffic, rate });
+    if (isWhole(trial)) [low, best] = [rate, Math.max(best, trial.sent.perSecond)];
+    else high = rate;
+  }
+  return best;
 }
 
-export function memoryMb(router: LabRouter, field: "VmRSS" | "VmHWM"): number {
-  const status = readFileSync(`/proc/${String(router.process.pid)}/status`, "utf8");
-  return (Number(new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(status)?.[1]) * 1024) / 1e6;
+/** In microseconds. */
+export async function roundTrips(lab: Lab, seconds: number): Promise<number[]> {
+  const options = ["-n", "-i", PING_INTERVAL_S, "-c", Math.ceil(seconds / PING_INTERVAL_S), "-W", 1].map(
+    String,
+  );
+  const output = await lab.node("host-a").run(["ping", ...options, receiverAddress()]);
+  return Array.from(output.matchAll(/time=([\d.]+)/g), ([, ms]) => Math.round(1000 * Number(ms)));
 }

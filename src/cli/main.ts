@@ -14,6 +14,7 @@ import {
   prefixArgument,
   seedArgument,
 } from "./arguments.js";
+import { addBenchCommand } from "./bench.js";
 import { addDiagnosisCommands } from "./diagnosis-commands.js";
 import { addLabCommands } from "./lab-commands.js";
 import type { LigOptions } from "./lig.js";
@@ -149,6 +150,7 @@ program
 
 addOperatorCommands(program);
 addDiagnosisCommands(program);
+addBenchCommand(program);
 
 const plan = program.command("plan").description("simulate offline; needs no router and no privileges");
 for (const [name, description, run] of [

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
+import { barChart } from "../base/bar-chart.js";
 import { messageOf, UserError } from "../base/errors.js";
 import { formatPercent, print, printJson, table, type Cell } from "../base/format.js";
-import { barChart } from "../planning/bar-chart.js";
 import { compete, CONTENDERS, LOADS } from "../planning/competition.js";
 import { compareEgress } from "../planning/egress.js";
 

@@ -9,6 +9,7 @@ const DEBIAN_PACKAGES: Record<string, string | undefined> = {
   tc: "iproute2",
   nft: "nftables",
   bird: "bird2",
+  ping: "iputils-ping",
 };
 
 /** With the folders where these tools live, which an ordinary user's PATH lacks. */
@@ -50,9 +51,13 @@ export function runProgramSync(program: string, args: readonly string[], input =
   return stdout;
 }
 
-export function requireProgram(program: string): void {
+export function isInstalled(program: string): boolean {
   const folders = toolEnvironment().PATH?.split(":") ?? [];
-  if (!folders.some((folder) => existsSync(join(folder, program)))) throw notInstalled(program);
+  return folders.some((folder) => existsSync(join(folder, program)));
+}
+
+export function requireProgram(program: string): void {
+  if (!isInstalled(program)) throw notInstalled(program);
 }
 
 function notInstalled(program: string): UserError {

@@ -162,7 +162,7 @@ describe("probes", () => {
   test("are answered by an RTR", async () => {
     const { lab, logs } = await build({ a: "oor", ms: "xtr", b: "xtr", rtr: "xtr", outer: 4, instance: 0 });
     await expectTraffic(lab);
-    await eventually(() => logs["xtr-a"]().match(/Map-Reply.*P=1/g)?.length).toBeGreaterThan(1);
+    await eventually(() => logs["xtr-a"]().match(/Received.*Map-Reply.*P=1/g)?.length).toBeGreaterThan(1);
     expect((await counters(lab, "rtr"))["probes-answered"]).toBeGreaterThan(1);
     await expectTraffic(lab);
     expect(logs["xtr-a"]()).not.toContain("state changed to DOWN");

@@ -1,13 +1,11 @@
-/** Runs an existing Open Overlay Router binary, named by OOR_BIN, in a lab's node. */
-import { openSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+/** Configurations for Open Overlay Router, in each of its roles. */
+import { openSync, readFileSync } from "node:fs";
 import { onTestFailed } from "vitest";
-import { eventually, type Lab } from "../support/labs.js";
+import { oorBinary, oorBlock as block, startOor as start } from "../../src/lab/oor.js";
+import type { Lab } from "../support/labs.js";
 
-const BINARY = process.env.OOR_BIN;
-if (!BINARY) throw new Error("set OOR_BIN to the path of an oor binary");
+oorBinary();
 
-const block = (name: string, ...lines: string[]) => `${name} {\n${lines.join("\n")}\n}`;
 const probing = (seconds: number) =>
   block(
     "rloc-probing",
@@ -80,20 +78,10 @@ export function oorRtr(device: string, family: 4 | 6, mapResolver: string) {
 
 /** Resolves, once it listens, to a reader of its log. */
 export async function startOor(lab: Lab, node: string, config: string[]) {
-  const [file, logFile] = ["conf", "log"].map((ending) => join(lab.directory, `${node}.oor.${ending}`));
-  writeFileSync(file, ["debug = 1", ...config, ""].join("\n"));
   await lab.node(node).sysctl({ "ipv4/ip_forward": 1, "ipv6/conf/all/forwarding": 1 });
-
-  // Its process ID file and its socket have fixed names, so each gets a /run and a /tmp of its own.
-  const script = `exec 3<"$1" 4<"$2"; mount -t tmpfs none /tmp; mount -t tmpfs none /run
-    cat <&3 >/tmp/oor; cat <&4 >/tmp/oor.conf; chmod +x /tmp/oor; exec stdbuf -oL /tmp/oor -f /tmp/oor.conf`;
-  const output = openSync(logFile, "w+");
-  lab.node(node).spawn(["unshare", "--mount", "sh", "-ec", script, "sh", BINARY, file], {
-    stdio: ["ignore", output, output],
-  });
+  const output = openSync(await start(lab, node, ["debug = 1", ...config]), "r");
   // By its descriptor, as the lab's directory is gone by the time a failure is reported.
   const log = () => readFileSync(`/proc/self/fd/${output}`, "utf8");
   onTestFailed(() => console.error(`${node}:\n${log().slice(-3000)}`));
-  await eventually(log).toContain("started");
   return log;
 }

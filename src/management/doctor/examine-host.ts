@@ -4,7 +4,7 @@ import { codeOf, messageOf } from "../../base/errors.js";
 import { binding } from "../../host/binding.js";
 import { hostFamilies, ROUTE_PROTOCOL } from "../../host/host-state.js";
 import { requireCapability } from "../../host/privileges.js";
-import { ipJson, requireProgram, runProgram } from "../../host/programs.js";
+import { ipJson, isInstalled, runProgram } from "../../host/programs.js";
 import { perInterface, readSysctl } from "../../host/sysctls.js";
 import type { Family } from "../../net/address.js";
 import { LispPort } from "../../wire/data-header.js";
@@ -31,7 +31,7 @@ export async function examineHost(
     tunProblems: [openTun, binding, () => requireCapability("CAP_NET_ADMIN", "create a TUN device")].flatMap(
       (attempt) => problemOf(attempt) ?? [],
     ),
-    missingPrograms: ["ip", "nft", "exabgp"].filter(isMissing),
+    missingPrograms: ["ip", "nft", "exabgp"].filter((program) => !isInstalled(program)),
     forwarding: hostFamilies().filter((family) => readSysctl(FORWARDING[family]) === "1"),
     rpFilters: Object.fromEntries(
       perInterface(4, "rp_filter").map((name) => [
@@ -65,12 +65,8 @@ function problemOf(attempt: () => unknown): string | undefined {
   }
 }
 
-function isMissing(program: string): boolean {
-  return problemOf(() => requireProgram(program)) !== undefined;
-}
-
 async function ourRules(family: Family): Promise<number[]> {
-  if (isMissing("ip") || !hostFamilies().includes(family)) return [];
+  if (!isInstalled("ip") || !hostFamilies().includes(family)) return [];
   const rules = await ipJson<{ priority: number; protocol?: string }>(
     `-${family}`,
     "-details",
