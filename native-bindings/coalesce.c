@@ -55,13 +55,7 @@ static bool is_pushed(const struct run *run, const uint8_t *packet) {
 
 static uint32_t pseudo_header_sum(const struct run *run, const uint8_t *packet, int length) {
   int source = is_ipv4(packet) ? IPV4_SOURCE : IPV6_SOURCE;
-  return checksum_add(run->protocol + length - run->transport, packet + source, run->transport - source);
-}
-
-static bool is_intact(const struct run *run, const uint8_t *packet, int length) {
-  if (is_ipv4(packet) && checksum_add(0, packet, IPV4_BYTES) != 0xffff) return false;
-  uint32_t sum = pseudo_header_sum(run, packet, length);
-  return checksum_add(sum, packet + run->transport, length - run->transport) == 0xffff;
+  return checksum_header(run->protocol + length - run->transport, packet + source, run->transport - source);
 }
 
 static bool same(const uint8_t *a, const uint8_t *b, int from, int to) {
@@ -101,10 +95,6 @@ static bool join(struct coalescer *coalescer, const struct batch *batch, struct 
       !continues(run, head, packet)) {
     return false;
   }
-  // A packet that stays alone keeps its own checksum for the receiver to judge, so it is not read here.
-  if (run->count == 1 && !is_intact(run, head, first->packet.length)) return false;
-  if (!is_intact(run, packet, next->packet.length)) return false;
-
   coalescer->next[run->last] = (int16_t)single->first;
   run->last = single->first;
   run->count++;
@@ -153,7 +143,7 @@ void coalesce(struct coalescer *coalescer, struct batch *batch, int count, int o
   }
 }
 
-void run_header(const struct run *run, const struct batch *batch, uint8_t *header) {
+static void write_header(const struct run *run, const struct batch *batch, uint8_t *header) {
   int length = run->header_bytes + run->payload_bytes;
   memcpy(header, bytes_of(batch, run->first), run->header_bytes);
   if (is_ipv4(header)) {
@@ -171,4 +161,32 @@ void run_header(const struct run *run, const struct batch *batch, uint8_t *heade
     store16(transport + UDP_LENGTH, length - run->transport);
   }
   store16(transport + checksum_offset(run->protocol), pseudo_header_sum(run, header, length));
+}
+
+// Whether the packet's checksums are right. Either way its payload is copied.
+static bool copy_payload(const struct run *run, const uint8_t *packet, int length, uint8_t *payload) {
+  // The pseudo-header's addresses lie just before the transport header.
+  int source = is_ipv4(packet) ? IPV4_SOURCE : IPV6_SOURCE;
+  uint32_t sum =
+      checksum_header(run->protocol + length - run->transport, packet + source, run->header_bytes - source);
+  return checksum_copy(sum, packet + run->header_bytes, length - run->header_bytes, payload) == 0xffff &&
+         (!is_ipv4(packet) || checksum_header(0, packet, IPV4_BYTES) == 0xffff);
+}
+
+struct run run_join(const struct coalescer *coalescer, const struct run *run, const struct batch *batch,
+                    uint8_t *joined) {
+  struct run part = *run;
+  part.last = part.first;
+  part.count = part.payload_bytes = 0;
+  for (int i = run->first; run->count > 1; i = coalescer->next[i]) {
+    int length = batch->deliveries[i].packet.length;
+    if (!copy_payload(run, bytes_of(batch, i), length, joined + run->header_bytes + part.payload_bytes))
+      break;
+    part.last = i;
+    part.payload_bytes += length - run->header_bytes;
+    if (++part.count == run->count) break;
+  }
+  if (part.count > 1) write_header(&part, batch, joined);
+  if (part.count == 0) part.count = 1;
+  return part;
 }

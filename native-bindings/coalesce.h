@@ -4,9 +4,6 @@
 
 #include "batch.h"
 
-// The longest IP and transport header of packets that can join: IPv6, and TCP with full options.
-enum { MAX_RUN_HEADER_BYTES = 100 };
-
 // Deliveries that are written as one packet.
 struct run {
   int first, last, count;
@@ -24,5 +21,8 @@ struct coalescer {
 // Sorts `count` deliveries into runs, but for those that leave the arena, which get an error.
 void coalesce(struct coalescer *coalescer, struct batch *batch, int count, int offloads);
 
-// Writes the headers of a run of several packets.
-void run_header(const struct run *run, const struct batch *batch, uint8_t *header);
+// Returns the start of `run` that can be written as one: up to its first damaged packet, but at least one
+// packet. If that is several, `joined` (of MAX_PACKET_BYTES) has their super-packet. The copy rides on their
+// checksums.
+struct run run_join(const struct coalescer *coalescer, const struct run *run, const struct batch *batch,
+                    uint8_t *joined);

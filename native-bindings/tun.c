@@ -85,23 +85,29 @@ static void write_single(struct batch *batch, struct delivery *delivery) {
   if (writev(delivery->fd, parts, 2) < 0) delivery->error = errno;
 }
 
-static bool write_joined(struct batch *batch, const struct coalescer *coalescer, const struct run *run) {
-  struct {
-    struct virtio_net_hdr vnet;
-    uint8_t header[MAX_RUN_HEADER_BYTES];
-  } front;
-  run_header(run, batch, front.header);
-  front.vnet =
-      offload_header(front.header, run->protocol, run->transport, run->header_bytes, run->segment_bytes);
-
-  struct iovec parts[1 + MAX_SEGMENTS] = {{&front, sizeof front.vnet + run->header_bytes}};
-  for (int i = run->first, part = 1;; i = coalescer->next[i], part++) {
-    const struct delivery *delivery = &batch->deliveries[i];
-    parts[part].iov_base = batch->arena + delivery->packet.start + run->header_bytes;
-    parts[part].iov_len = delivery->packet.length - run->header_bytes;
-    if (i == run->last) break;
+// Writes the start of a run, and returns that part.
+static struct run write_part(struct batch *batch, const struct coalescer *coalescer, const struct run *run) {
+  // The kernel takes one large piece much faster than a piece for each packet.
+  uint8_t joined[MAX_PACKET_BYTES];
+  struct run part = run_join(coalescer, run, batch, joined);
+  struct delivery *first = &batch->deliveries[part.first];
+  bool refused = false;
+  if (part.count > 1) {
+    struct virtio_net_hdr vnet =
+        offload_header(joined, part.protocol, part.transport, part.header_bytes, part.segment_bytes);
+    struct iovec pieces[] = {{&vnet, sizeof vnet}, {joined, part.header_bytes + part.payload_bytes}};
+    if (writev(first->fd, pieces, 2) >= 0) return part;
+    refused = errno == EINVAL;
   }
-  return writev(batch->deliveries[run->first].fd, parts, 1 + run->count) >= 0;
+
+  // A packet that goes alone keeps its own checksum, for the receiver to judge.
+  for (int i = part.first;; i = coalescer->next[i]) {
+    write_single(batch, &batch->deliveries[i]);
+    if (i == part.last) break;
+  }
+  if (refused && first->error == 0)
+    batch->report->refused |= part.protocol == IPPROTO_UDP ? OFFLOAD_USO : OFFLOAD_COALESCE;
+  return part;
 }
 
 int tun_write(struct batch *batch, int count, int offloads) {
@@ -109,15 +115,10 @@ int tun_write(struct batch *batch, int count, int offloads) {
   struct coalescer coalescer;
   coalesce(&coalescer, batch, count, offloads);
 
-  for (const struct run *run = coalescer.runs; run < coalescer.runs + coalescer.run_count; run++) {
-    if (run->count > 1 && write_joined(batch, &coalescer, run)) continue;
-    bool refused = run->count > 1 && errno == EINVAL;
-    for (int i = run->first;; i = coalescer.next[i]) {
-      write_single(batch, &batch->deliveries[i]);
-      if (i == run->last) break;
-    }
-    if (refused && batch->deliveries[run->first].error == 0) {
-      batch->report->refused |= run->protocol == IPPROTO_UDP ? OFFLOAD_USO : OFFLOAD_COALESCE;
+  for (struct run *run = coalescer.runs; run < coalescer.runs + coalescer.run_count; run++) {
+    for (struct run part; (part = write_part(batch, &coalescer, run)).count < run->count;) {
+      run->first = coalescer.next[part.last];
+      run->count -= part.count;
     }
   }
 

@@ -9,6 +9,7 @@ import type { DeliveryQueue } from "./delivery-queue.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { HeaderSignals } from "./header-signals.js";
 import { InnerPacket, Side } from "./inner-packet.js";
+import { countLookalikes, rewriteLookalikes } from "./lookalikes.js";
 import { objectionTo, takeOuterFields } from "./outer-fields.js";
 import { Incoming, Packet } from "./packet-io.js";
 import { PathSwitch } from "./path-switch.js";
@@ -27,6 +28,10 @@ export class Decapsulator {
   private readonly signals: HeaderSignals;
   private readonly pathSwitch: PathSwitch;
   private readonly route = new Route();
+  /** Of the train in hand: the size of its datagrams, where the next one starts, and where it ends. */
+  private step = 0;
+  private next = 0;
+  private end = 0;
 
   constructor(
     context: Context,
@@ -52,16 +57,18 @@ export class Decapsulator {
     const { incoming, counters } = this;
     const received = LocatorCount.First + this.words[locator + Locator.Index];
     for (let descriptor = 0; descriptor < count * Incoming.Words; descriptor += Incoming.Words) {
-      let start = incoming[descriptor + Packet.Start];
-      const end = start + incoming[descriptor + Packet.Length];
-      const step = incoming[descriptor + Packet.SegmentBytes] || end - start;
-      counters[received] += end - start;
-      if (start + step < end) counters[Count.ReceivedTrains]++;
+      const length = incoming[descriptor + Packet.Length];
+      this.next = incoming[descriptor + Packet.Start];
+      const end = (this.end = this.next + length);
+      const step = (this.step = incoming[descriptor + Packet.SegmentBytes] || length);
+      counters[received] += length;
+      if (step < length) counters[Count.ReceivedTrains]++;
       do {
+        const start = this.next;
+        this.next += step;
         const drop = this.decapsulateOne(descriptor, start, Math.min(step, end - start));
         if (drop !== 0) counters[drop]++;
-        start += step;
-      } while (start < end);
+      } while (this.next < end);
     }
     this.deliveries.flush();
     this.dispatcher.flush();
@@ -112,9 +119,18 @@ export class Decapsulator {
       return Drop.DestinationNotEid;
     }
 
-    takeOuterFields(packet, ttl, tos);
-    this.deliveries.add(instance, packet.start, packet.length);
+    this.deliver(instance, ttl, tos);
     return 0;
+  }
+
+  /** Delivers the packet in hand, and those after it in its train that would be judged the same. */
+  private deliver(instance: number, ttl: number, tos: number): void {
+    const { view, packet, step, deliveries } = this;
+    const lookalikes = countLookalikes(view, packet, step, this.end);
+    takeOuterFields(packet, ttl, tos);
+    rewriteLookalikes(view, packet, step, lookalikes);
+    for (let i = 0; i <= lookalikes; i++) deliveries.add(instance, packet.start + i * step, packet.length);
+    this.next += lookalikes * step;
   }
 
   private match(instance: number, tries: Tries, side: Side): number {

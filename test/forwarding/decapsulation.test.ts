@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { setIpv4Checksum } from "../../src/net/ip.js";
 import { siteA } from "../support/forwarder-harness.js";
 import { hex, lisp, packet } from "../support/packets.js";
 import { Random } from "../support/random.js";
@@ -115,3 +116,26 @@ test("every damaged datagram is delivered or counted", () => {
   expect(delivered).toBeGreaterThan(1000);
   expect(delivered + Object.values(router.drops()).reduce((a, b) => a + b)).toBe(30_000);
 });
+
+test.each([INBOUND, INBOUND6])(
+  "a train to $destination fares as its datagrams do alone, whichever bit differs",
+  (base) => {
+    const random = new Random(4);
+    const [together, alone] = [siteA(), siteA()];
+    const make = () => lisp(packet({ ...base, id: random.word() & 0xffff, tos: ECT0 }), "0800000000000000");
+    for (let bit = 0; bit < 8 * 48; bit++) {
+      for (const mended of [false, true]) {
+        const datagrams = Array.from({ length: 6 }, make);
+        const odd = datagrams[bit % 6];
+        odd[bit >> 3] ^= 0x80 >> (bit & 7);
+        if (mended && base === INBOUND) setIpv4Checksum(new DataView(odd.buffer, odd.byteOffset), 8);
+        const outer = { ttl: 9, tos: 0xb8 | CE };
+        const train = { bytes: Buffer.concat(datagrams), segmentBytes: odd.length, ...outer };
+        expect(hex(together.fromUnderlay([train]))).toEqual(
+          hex(alone.fromUnderlay(datagrams.map((bytes) => ({ bytes, ...outer })))),
+        );
+      }
+    }
+    expect(together.drops()).toEqual(alone.drops());
+  },
+);
