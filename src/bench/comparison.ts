@@ -47,6 +47,8 @@ const SMALL = [64];
 /** In the usual 7 : 4 : 1, but with the largest frame one that every tunnel here carries whole. */
 const IMIX = [64, 594, 64, 64, 594, 64, 1400, 64, 594, 64, 64, 594];
 const OVERLOAD_BURST = 32;
+/** Between sparse pings the cores sleep and their caches go cold. Between dense ones, ping spins. */
+const [SPARSE_PING_MS, DENSE_PING_MS] = [20, 2];
 const SEARCH_SECONDS = 1;
 const TUNNELS: Method[] = ["vxlan", "xtr", "oor", "wireguard-go"];
 
@@ -62,6 +64,12 @@ const latency = (name: string, title: string): Figure[] => [
   { name: `${name}-p50`, title: `${title}, median, µs` },
   { name: `${name}-p99`, title: `${title}, 99th percentile, µs`, summary: (all) => quantile(all, 0.99) },
 ];
+
+const idleLatency = (name: string, intervalMs: number): Workload => ({
+  name: "latency",
+  figures: latency(name, `Idle round trip every ${intervalMs} ms`),
+  run: async (lab, seconds) => Array<number[]>(2).fill(await roundTrips(lab, seconds / 2, intervalMs)),
+});
 
 const lossFree = (name: string, title: string, frames: number[], burst = 1): Workload => ({
   name: "loss-free",
@@ -103,16 +111,16 @@ export const WORKLOADS: readonly Workload[] = [
     figures: [{ name: "small", title: "Small UDP, 900 flows, delivered, kpps" }],
     run: async (lab, seconds) => [(await flood(lab, { seconds, frames: SMALL })).counted.perSecond / 1000],
   },
-  {
-    name: "latency",
-    figures: latency("idle", "Round trip when idle"),
-    run: async (lab, seconds) => Array<number[]>(2).fill(await roundTrips(lab, seconds)),
-  },
+  idleLatency("idle", SPARSE_PING_MS),
+  idleLatency("warm", DENSE_PING_MS),
   {
     name: "latency-loaded",
     figures: latency("loaded", "Round trip beside TCP"),
     async run(lab, seconds) {
-      const [samples] = await Promise.all([roundTrips(lab, seconds), tcpStream(lab, seconds)]);
+      const [samples] = await Promise.all([
+        roundTrips(lab, seconds, SPARSE_PING_MS),
+        tcpStream(lab, seconds),
+      ]);
       return [samples, samples];
     },
     methods: TUNNELS,

@@ -13,15 +13,16 @@ import type { Pace } from "./comparison.js";
 import { memoryMb } from "./costs.js";
 import { randomHits } from "./prefix-table.js";
 import type { Timings } from "./stopwatch.js";
-import { buildTestbed, FAR } from "./testbed.js";
+import { buildTestbed, FAR, NEAR } from "./testbed.js";
 import { flood, tcpStream } from "./workloads.js";
 
-export interface FullTableResult extends Timings {
+export interface FullTableResult extends Omit<Timings, "decisionNs"> {
   prefixes: number;
   load: { seconds: number; echoes: number; echoesLost: number; longestGapMs: number; probeLoss: number };
   residentMb: number;
   updatesPerSecond: number;
   /** With one entry, and with the full table. */
+  decisionNs: [number, number];
   tcpGbps: [number, number];
   smallKpps: [number, number];
 }
@@ -51,12 +52,10 @@ export async function fullTable(prefixes: readonly Prefix[], pace: Pace): Promis
   );
   const single = await openEnded({ mappings: { prefix: "0.0.0.0/0", locators: FAR.locator } });
   const full = await openEnded({ "mappings-file": list });
-  const router = full.router("edge-a");
 
   pace.progress("table: loading it under traffic");
   writeFileSync(list, lines(0).join(""));
   const load = await loadUnderEchoes(full);
-  const residentMb = memoryMb(router, "VmRSS");
 
   pace.progress("table: changing it under traffic");
   // Half of the mappings go and the rest change; then the first half comes back, and the rest change again.
@@ -80,12 +79,10 @@ export async function fullTable(prefixes: readonly Prefix[], pace: Pace): Promis
     if (round > 0) rounds.push(figures);
   }
   const medianOf = (i: number): number => median(rounds.map((figures) => figures[i]));
+  const residentMb = memoryMb(full.router("edge-a"), "VmRSS");
 
   pace.progress("table: timing lookups");
-  single.down();
-  await router.stop();
-  const timings = await full.node("edge-a").run([process.execPath, STOPWATCH, router.configFile]);
-  full.down();
+  const [few, many] = [await timingsOf(single), await timingsOf(full)];
   return {
     prefixes: prefixes.length,
     load,
@@ -93,7 +90,8 @@ export async function fullTable(prefixes: readonly Prefix[], pace: Pace): Promis
     updatesPerSecond: (versions.length * prefixes.length) / updateSeconds,
     tcpGbps: [medianOf(0), medianOf(1)],
     smallKpps: [medianOf(2), medianOf(3)],
-    ...(JSON.parse(timings) as Timings),
+    ...many,
+    decisionNs: [few.decisionNs, many.decisionNs],
   };
 }
 
@@ -112,22 +110,38 @@ async function openEnded(settings: object): Promise<Lab> {
 
 async function loadUnderEchoes(lab: Lab): Promise<FullTableResult["load"]> {
   await serveTraffic(lab.node("host-b"));
+  // The router that started first lost its first probes.
+  for (let tries = 0; tries < 30 && (await probeLoss(lab)) > 0; tries++) await sleep(500);
   const echoes = echo(lab.node("host-a"), ECHO);
   await sleep(1000);
   const seconds = await secondsOfReload(lab);
-  const losses = [];
-  for (const edge of ["edge-a", "edge-b"]) {
-    const { destinations } = await lab.router(edge).ask({ command: "paths" });
-    losses.push(destinations[0].paths[0].loss ?? 1);
-  }
   const { received, longestGapMs } = await echoes;
   return {
     seconds,
     echoes: ECHO.count,
     echoesLost: ECHO.count - received,
     longestGapMs,
-    probeLoss: Math.max(...losses),
+    probeLoss: await probeLoss(lab),
   };
+}
+
+/** The worse of the two routers', over the last 10 s. */
+async function probeLoss(lab: Lab): Promise<number> {
+  const reports = await Promise.all(
+    ["edge-a", "edge-b"].map((edge) =>
+      lab.router(edge).ask({ command: "paths", eid: edge === "edge-a" ? FAR.host : NEAR.host }),
+    ),
+  );
+  return Math.max(...reports.map(({ destinations }) => destinations[0].paths[0].loss ?? 1));
+}
+
+/** It takes the lab down. */
+async function timingsOf(lab: Lab): Promise<Timings> {
+  const router = lab.router("edge-a");
+  await router.stop();
+  const output = await lab.node("edge-a").run([process.execPath, STOPWATCH, router.configFile]);
+  lab.down();
+  return JSON.parse(output) as Timings;
 }
 
 async function secondsOfReload(lab: Lab): Promise<number> {

@@ -3,13 +3,13 @@
  * configuration file could hold. It uses the calls that the mapping distributor does.
  */
 import { once } from "node:events";
-import { setFlagsFromString } from "node:v8";
 import { loadConfig } from "../config/config.js";
 import { serveControlSocket } from "../management/control-server.js";
 import { Router } from "../router/router.js";
+import { tuneV8 } from "../router/v8-settings.js";
 import { fillEdge, fillTransit } from "./path-id-tables.js";
 
-setFlagsFromString("--heap-growing-percent=30");
+tuneV8();
 const [table, , file] = process.argv.slice(2);
 const quiet = (): void => undefined;
 const log = { debug: quiet, info: quiet, warn: quiet, error: console.error };

@@ -39,7 +39,7 @@ export function generatedPrefixes(): Prefix[] {
     }
     return [...found.values()];
   };
-  return ([4, 6] as const).flatMap((family) => {
+  const prefixes = ([4, 6] as const).flatMap((family) => {
     const levels = [family === 4 ? unicastBlocks() : [Prefix.from("2000::/4")]];
     for (const [length, count] of BLOCKS[family]) levels.unshift(within(levels[0], length, count));
     return Object.entries(LENGTHS[family]).flatMap(([length, count]) =>
@@ -50,6 +50,7 @@ export function generatedPrefixes(): Prefix[] {
       ),
     );
   });
+  return prefixes.sort((a, b) => a.compare(b));
 }
 
 function unicastBlocks(): Prefix[] {

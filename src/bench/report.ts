@@ -2,6 +2,7 @@
 import { barChart } from "../base/bar-chart.js";
 import { rounded, table, type Cell } from "../base/format.js";
 import type { FullTableResult } from "./full-table.js";
+import type { LookupNs } from "./stopwatch.js";
 import type { BenchReport } from "./suite.js";
 
 const CHART_COLUMNS = 2;
@@ -49,6 +50,8 @@ function fullTableText(result: FullTableResult): string {
     rounded(full),
     `${ratioText(full, single)} of one entry's`,
   ];
+  const lookups = (ns: LookupNs | null): Cell[] =>
+    ns ? [rounded(ns.batched), `in batches; ${rounded(ns.singly)} one at a time`] : [];
   return table([
     ["Full table: prefixes", result.prefixes],
     ["Load, s", rounded(load.seconds)],
@@ -64,10 +67,9 @@ function fullTableText(result: FullTableResult): string {
       `the whole router has ${Math.round(result.residentMb)} resident`,
     ],
     ["Updates a second, beside TCP", Math.round(result.updatesPerSecond)],
-    ["Random IPv4 hit, ns", lookupNs.ipv4 === null ? "" : rounded(lookupNs.ipv4)],
-    ["Random IPv6 hit, ns", lookupNs.ipv6 === null ? "" : rounded(lookupNs.ipv6)],
-    ["Decision, one prefix, ns", rounded(decisionNs.onePrefix)],
-    ["Decision, random prefixes, ns", rounded(decisionNs.randomPrefixes)],
+    ["Random IPv4 hit, ns", ...lookups(lookupNs.ipv4)],
+    ["Random IPv6 hit, ns", ...lookups(lookupNs.ipv6)],
+    ["Decision for a random prefix, ns", rounded(decisionNs[1]), `${rounded(decisionNs[0])} with one entry`],
     ["One TCP stream, Gbit/s", ...beside(tcpGbps)],
     ["Small UDP to random prefixes, kpps", ...beside(smallKpps)],
   ]);

@@ -14,18 +14,26 @@ import { Address, type Family } from "../net/address.js";
 import { Ipv4, Protocol, Udp } from "../net/ip.js";
 import type { DataPlane } from "../router/data-plane.js";
 import { Router } from "../router/router.js";
+import { tuneV8 } from "../router/v8-settings.js";
+import { entryOf, lookupBatch, setAddress, setRest } from "../tables/batch-lookup.js";
 import { Count } from "../tables/counters.js";
 import { lookup } from "../tables/prefix-lookup.js";
 import { rootOf, Tries } from "../tables/shared.js";
 import { randomHits } from "./prefix-table.js";
 import { FAR, NEAR } from "./testbed.js";
 
+export interface LookupNs {
+  /** As a forwarder looks up the packets of one read. */
+  batched: number;
+  singly: number;
+}
+
 export interface Timings {
   tablesMb: number;
   /** Null if the table has no prefix of the family. */
-  lookupNs: Record<`ipv${Family}`, number | null>;
-  /** For 900 flows to one prefix, and for packets that each go to a random one. */
-  decisionNs: { onePrefix: number; randomPrefixes: number };
+  lookupNs: Record<`ipv${Family}`, LookupNs | null>;
+  /** For 900 flows to the far host or, with a list file, for packets that each go to a random prefix. */
+  decisionNs: number;
 }
 
 const HITS = 1 << 20;
@@ -35,12 +43,15 @@ const FLOWS = 900;
 const PACKET_BYTES = 46;
 const SLOT_BYTES = 128;
 
-const config = loadConfig(process.argv[2]);
+tuneV8();
+// The default, whatever the lab needed for its probes.
+const config = { ...loadConfig(process.argv[2]), network: "public" } as const;
 const quiet = (): void => undefined;
 const log = { debug: quiet, info: quiet, warn: quiet, error: console.error };
 const router = await Router.start(config, () => config, log, console.error);
 if (!router.tunnel) throw new Error("the router forwards nothing");
 const { dataPlane } = router.tunnel;
+dataPlane.keepHouse();
 const prefixes = config.listed?.prefixes() ?? [];
 const [hits4, hits6] = [4, 6].map((family) => {
   const own = prefixes.filter((prefix) => prefix.family === family);
@@ -49,10 +60,10 @@ const [hits4, hits6] = [4, 6].map((family) => {
 const timings: Timings = {
   tablesMb: dataPlane.pool.bytesReserved / 1e6,
   lookupNs: { ipv4: lookupNs(dataPlane, 4, hits4), ipv6: lookupNs(dataPlane, 6, hits6) },
-  decisionNs: {
-    onePrefix: decisionNs(dataPlane, new Int32Array(HITS).fill(Address.from(FAR.host).words[0])),
-    randomPrefixes: decisionNs(dataPlane, hits4),
-  },
+  decisionNs: decisionNs(
+    dataPlane,
+    config.listed ? hits4 : new Int32Array(HITS).fill(Address.from(FAR.host).words[0]),
+  ),
 };
 console.log(JSON.stringify(timings));
 await router.stop();
@@ -66,18 +77,38 @@ function nsEach(pass: () => void): number {
   return median(passes);
 }
 
-function lookupNs({ tables, instances }: DataPlane, family: Family, hits: Int32Array): number | null {
+function lookupNs({ tables, instances }: DataPlane, family: Family, hits: Int32Array): LookupNs | null {
   if (hits.length === 0) return null;
-  const root = rootOf(tables.words, instances[0].table.record, Tries.MapCache, family);
-  return nsEach(() => {
-    if (countMisses(tables.words, root, hits) > 0) throw new Error("a lookup missed");
-  });
+  const { words } = tables;
+  const root = rootOf(words, instances[0].table.record, Tries.MapCache, family);
+  const timed = (countMisses: () => number): number =>
+    nsEach(() => {
+      if (countMisses() > 0) throw new Error("a lookup missed");
+    });
+  return {
+    batched: timed(() => missesInBatches(words, root, hits)),
+    singly: timed(() => missesSingly(words, root, hits)),
+  };
 }
 
-function countMisses(words: Int32Array, root: number, hits: Int32Array): number {
+function missesInBatches(words: Int32Array, root: number, hits: Int32Array): number {
+  const size = (hits.length / HITS) | 0;
   let misses = 0;
-  for (let at = 0, step = hits.length / HITS; at < hits.length; at += step)
-    if (lookup(words, root, hits, at) === 0) misses++;
+  for (let at = 0; at < hits.length;) {
+    for (let i = 0; i < BATCH_PACKETS; i++, at += size) {
+      setAddress(i, root, hits[at]);
+      if (size > 1) setRest(i, hits[at + 1], hits[at + 2], hits[at + 3]);
+    }
+    lookupBatch(words, BATCH_PACKETS);
+    for (let i = 0; i < BATCH_PACKETS; i++) if (entryOf(i) === 0) misses++;
+  }
+  return misses;
+}
+
+function missesSingly(words: Int32Array, root: number, hits: Int32Array): number {
+  const size = (hits.length / HITS) | 0;
+  let misses = 0;
+  for (let at = 0; at < hits.length; at += size) if (lookup(words, root, hits, at) === 0) misses++;
   return misses;
 }
 

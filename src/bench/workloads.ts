@@ -8,8 +8,6 @@ import type { Counted, FloodOrder, Sent } from "./flood.js";
 import { receiverAddress } from "./testbed.js";
 
 const FLOOD = fileURLToPath(new URL("flood.js", import.meta.url));
-/** With less than about 10 ms, ping spins between packets, and keeps a core awake. */
-const PING_INTERVAL_S = 0.02;
 const SEARCH_STEPS = 5;
 
 export type Traffic = Omit<FloodOrder, "to">;
@@ -85,10 +83,16 @@ export async function lossFreeRate(lab: Lab, traffic: Traffic): Promise<number> 
 }
 
 /** In microseconds. */
-export async function roundTrips(lab: Lab, seconds: number): Promise<number[]> {
-  const options = ["-n", "-i", PING_INTERVAL_S, "-c", Math.ceil(seconds / PING_INTERVAL_S), "-W", 1].map(
-    String,
-  );
+export async function roundTrips(lab: Lab, seconds: number, intervalMs: number): Promise<number[]> {
+  const options = [
+    "-n",
+    "-i",
+    intervalMs / 1000,
+    "-c",
+    Math.ceil((1000 * seconds) / intervalMs),
+    "-W",
+    1,
+  ].map(String);
   const output = await lab.node("host-a").run(["ping", ...options, receiverAddress()]);
   return Array.from(output.matchAll(/time=([\d.]+)/g), ([, ms]) => Math.round(1000 * Number(ms)));
 }

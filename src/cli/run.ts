@@ -1,5 +1,4 @@
 import { resolve } from "node:path";
-import { setFlagsFromString } from "node:v8";
 import { messageOf, UserError } from "../base/errors.js";
 import { loadConfig, loadConfigInSlices, type Config } from "../config/config.js";
 import { formatProblem, InvalidFileError } from "../config/yaml-file.js";
@@ -8,13 +7,13 @@ import { serveControlSocket } from "../management/control-server.js";
 import { summaryReport } from "../management/reports/summary.js";
 import { startMonitor } from "../monitor/start.js";
 import { Router } from "../router/router.js";
+import { tuneV8 } from "../router/v8-settings.js";
 import { Logger } from "./logger.js";
 
 export async function run(file: string, options: { logLevel: string }): Promise<void> {
   // A handler from the first, or SIGHUP would end the router while it reads a large file.
   process.on("SIGHUP", () => undefined);
-  // By default V8 lets garbage grow to several times what is live before it collects.
-  setFlagsFromString("--heap-growing-percent=30");
+  tuneV8();
   const config = loadForRun(file);
   const path = resolve(file);
   const logger = new Logger(config.name, options.logLevel);

@@ -9,6 +9,7 @@ import { InvalidFileError, readText, type FileProblem } from "./yaml-file.js";
 
 const MAX_PROBLEMS = 100;
 const MAX_MEGABYTES = 128;
+const PIECE_LENGTH = 1 << 15;
 /** The prefix and the locators of the line at `lastIndex`. It ends past the line's end. */
 const LINE = /[^\S\n]*(?:([^\s#,;]+)(?:[^\S\n]|[,;])*([^#\n]*))?[^\n]*\n?/y;
 
@@ -23,7 +24,7 @@ export function* readMappingList(
   objectionTo: (locators: Locators) => string | undefined,
 ): Work<MappingList> {
   const text = readText(file, MAX_MEGABYTES);
-  const digest = createHash("sha256").update(text).digest("hex");
+  const digest = digestOf(text);
   const last = lastRead.get(file)?.deref();
   const reusable = last?.locatorLists.some(objectionTo) ? undefined : last;
   if (reusable?.digest === digest) return reusable;
@@ -62,6 +63,13 @@ export function* readMappingList(
   return list;
 }
 
+/** In pieces, which spares a copy of the whole. */
+function digestOf(text: string): string {
+  const hash = createHash("sha256");
+  for (let at = 0; at < text.length; at += PIECE_LENGTH) hash.update(text.slice(at, at + PIECE_LENGTH));
+  return hash.digest("hex");
+}
+
 function lineCount(text: string): number {
   let count = 1;
   for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) count++;
@@ -72,7 +80,7 @@ function lineCount(text: string): number {
 function readPrefix(text: string): Prefix | string {
   const cidr = parseCidr(text);
   const prefix = cidr && new Prefix(cidr.address, cidr.length);
-  return prefix?.address.equals(cidr?.address ?? prefix.address)
+  return prefix && prefix.address === cidr.address
     ? prefix
     : (prefixValue.safeParse(text).error?.issues[0].message ?? text);
 }

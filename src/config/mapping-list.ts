@@ -13,6 +13,9 @@ const enum Row {
   Words = Address + 4,
 }
 
+/** From one slot to the next to try: odd, so that it meets them all, and past the neighbours' slots. */
+const STRIDE = 33;
+
 /** Mappings by prefix, in the order given. They are packed, as a million objects would take 250 MB and not 35. */
 export class MappingList {
   size = 0;
@@ -43,12 +46,13 @@ export class MappingList {
     const { rows, slots } = this;
     const slot = this.slotOf(prefix);
     if (slots[slot] !== 0) return slots[slot] - 1;
-    const place = this.placeOfList.get(locators) ?? this.locatorLists.push(locators) - 1;
-    this.placeOfList.set(locators, place);
+    let place = this.placeOfList.get(locators);
+    if (place === undefined) this.placeOfList.set(locators, (place = this.locatorLists.push(locators) - 1));
     const at = this.size * Row.Words;
     rows[at + Row.Shape] = shapeOf(prefix);
     rows[at + Row.Locators] = place;
-    prefix.address.words.forEach((word, i) => (rows[at + Row.Address + i] = word));
+    const { words } = prefix.address;
+    for (let i = 0; i < words.length; i++) rows[at + Row.Address + i] = words[i];
     slots[slot] = this.size + 1;
     return this.size++;
   }
@@ -93,10 +97,7 @@ export class MappingList {
     const { rows, slots } = this;
     const { words } = prefix.address;
     const shape = shapeOf(prefix);
-    let hash = shape;
-    for (const word of words) hash = Math.imul((hash ^ (hash >>> 15)) + word, 0x9e3779b1);
-    hash = Math.imul(hash ^ (hash >>> 15), 0x85ebca6b);
-    for (let slot = hash >>> Math.clz32(slots.length - 1); ; slot = (slot + 1) & (slots.length - 1)) {
+    for (let slot = hashOf(prefix) & (slots.length - 1); ; slot = (slot + STRIDE) & (slots.length - 1)) {
       if (slots[slot] === 0) return slot;
       const at = (slots[slot] - 1) * Row.Words;
       let difference = rows[at + Row.Shape] ^ shape;
@@ -108,4 +109,16 @@ export class MappingList {
 
 function shapeOf({ address, length }: Prefix): number {
   return (address.words.length << 8) | length;
+}
+
+/** The 32 prefixes that differ only in their last five bits get slots side by side, as most lists are sorted. */
+function hashOf({ address: { words }, length }: Prefix): number {
+  const last = Math.max(length - 1, 0) >> 5;
+  const tail = words[last] >>> -length;
+  let hash = length;
+  for (let i = 0; i <= last; i++) {
+    hash = Math.imul(hash ^ (i === last ? tail >>> 5 : words[i]), 0x9e3779b1);
+    hash ^= hash >>> 15;
+  }
+  return (Math.imul(hash, 0x85ebca6b) >>> 7) + (tail & 31);
 }

@@ -1,6 +1,6 @@
 /** Reads a YAML file against a schema, and reports each problem with file, line, key and remedy. */
-import { isUtf8 } from "node:buffer";
-import { closeSync, openSync, readSync } from "node:fs";
+import { isAscii, isUtf8 } from "node:buffer";
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { isMap, isNode, isScalar, isSeq, LineCounter, type Document, type YAMLError } from "yaml";
 import type { z } from "zod";
 import { fileProblem, messageOf, UserError } from "../base/errors.js";
@@ -86,18 +86,19 @@ export function readText(file: string, maxMegabytes = MAX_MEGABYTES): string {
   return decode(bytes).replace(/\r\n?/g, "\n");
 }
 
-/** In pieces, as a pipe or a device has no size to ask for. */
+/** The buffer can grow, as a pipe or a device has no size to ask for. */
 function readAtMost(file: string, megabytes: number): Buffer {
   const fd = openSync(file, "r");
   try {
-    const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
-    const pieces: Buffer[] = [];
-    for (let total = 0, read = readSync(fd, chunk); read > 0; read = readSync(fd, chunk)) {
-      if ((total += read) > megabytes * 2 ** 20)
+    const limit = megabytes * 2 ** 20;
+    let bytes = Buffer.allocUnsafe(Math.min(fstatSync(fd).size, limit) + CHUNK_BYTES);
+    for (let total = 0; ;) {
+      const read = readSync(fd, bytes, total, bytes.length - total, null);
+      if (read === 0) return bytes.subarray(0, total);
+      if ((total += read) > limit)
         throw new Error(`is larger than ${megabytes} MB, the most for such a file`);
-      pieces.push(Buffer.from(chunk.subarray(0, read)));
+      if (total === bytes.length) bytes = Buffer.concat([bytes], 2 * total);
     }
-    return Buffer.concat(pieces);
   } finally {
     closeSync(fd);
   }
@@ -108,6 +109,7 @@ function decode(bytes: Buffer): string {
   // Without a byte-order mark, UTF-16 shows in the zero byte of its first character (YAML 1.2 §5.2).
   if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) return as("utf-16be");
   if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) return as("utf-16le");
+  if (isAscii(bytes)) return bytes.toString("latin1");
   if (isUtf8(bytes)) return as("utf-8");
   // A Latin-1 comment must not change what a UTF-8 key beside it means.
   return bytes.toString("latin1").replace(/[\x80-\xff]+/g, (run) => {

@@ -7,6 +7,7 @@ import type { Context } from "./context.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { InnerPacket, Side } from "./inner-packet.js";
 import { Incoming, Packet } from "./packet-io.js";
+import { Prefetcher } from "./prefetcher.js";
 import { Route } from "./route.js";
 
 /** The ITR: decides, once for each packet or super-packet from the site, whether it may be encapsulated. */
@@ -17,12 +18,15 @@ export class Encapsulator {
   private readonly view: DataView;
   private readonly packet: InnerPacket;
   private readonly nested: InnerPacket;
+  private readonly prefetcher: Prefetcher;
   private readonly route = new Route();
 
   constructor(
-    { index, tables, batch }: Context,
+    context: Context,
     private readonly dispatcher: Dispatcher,
   ) {
+    const { index, tables, batch } = context;
+    this.prefetcher = new Prefetcher(context);
     this.words = tables.words;
     this.counters = tables.counters[index];
     this.incoming = batch.incoming;
@@ -33,6 +37,7 @@ export class Encapsulator {
 
   /** Handles the first `count` incoming descriptors, read from the TUN device of `instance`. */
   encapsulate(instance: number, count: number): void {
+    this.prefetcher.prefetch(instance, count);
     for (let i = 0; i < count; i++) this.encapsulateOne(instance, i * Incoming.Words);
     this.dispatcher.flush();
   }

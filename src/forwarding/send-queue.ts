@@ -61,7 +61,11 @@ export class SendQueue {
     outgoing[at + Outgoing.PrefixBytes] = DataHeader.Bytes;
     outgoing[at + Outgoing.Singly] = words[path + Path.Singly];
     outgoing[at + Packet.Family] = words[path + Path.Family];
-    for (let i = 0; i < 4; i++) outgoing[at + Packet.Address + i] = words[path + Path.Address + i];
+    // Not a loop, after each turn of which V8 would fetch every array's place and size again.
+    outgoing[at + Packet.Address] = words[path + Path.Address];
+    outgoing[at + Packet.Address + 1] = words[path + Path.Address + 1];
+    outgoing[at + Packet.Address + 2] = words[path + Path.Address + 2];
+    outgoing[at + Packet.Address + 3] = words[path + Path.Address + 3];
     outgoing[at + Packet.Port] = LispPort.Data;
     outgoing[at + Packet.Ttl] = route.ttl;
     outgoing[at + Packet.Tos] = route.tos;
@@ -98,6 +102,8 @@ export class SendQueue {
     const failures = this.io.sendUdp(count, this.settings[Setting.Offloads]);
     this.count = 0;
 
+    let allSent = 0;
+    let allBytes = 0;
     for (let i = 0; i < count; i++) {
       const at = i * Outgoing.Words;
       const note = i * Note.Words;
@@ -110,9 +116,11 @@ export class SendQueue {
       const path = words[notes[note + Saved.Path] + Path.Counters];
       counters[path + PathCount.Packets] += sent;
       counters[path + PathCount.Bytes] += bytes;
-      counters[Count.EncapsulatedPackets] += sent;
-      counters[Count.EncapsulatedBytes] += bytes;
+      allSent += sent;
+      allBytes += bytes;
     }
+    counters[Count.EncapsulatedPackets] += allSent;
+    counters[Count.EncapsulatedBytes] += allBytes;
     return failures;
   }
 }

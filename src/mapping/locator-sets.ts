@@ -21,8 +21,8 @@ export class LocatorSets {
   ) {}
 
   acquire(locators: readonly RemoteLocator[], predecessor?: LocatorSet): LocatorSet {
-    const key = this.keys.get(locators) ?? inOrder(locators).map(keyOf).join(";");
-    this.keys.set(locators, key);
+    let key = this.keys.get(locators);
+    if (key === undefined) this.keys.set(locators, (key = inOrder(locators).map(keyOf).join(";")));
     let shared = this.byKey.get(key);
     if (!shared) {
       shared = {

@@ -1,4 +1,4 @@
-import { isIP } from "node:net";
+import { isIPv6 } from "node:net";
 
 export type Family = 4 | 6;
 export const FAMILIES: readonly Family[] = [4, 6];
@@ -15,9 +15,9 @@ export class Address {
   constructor(readonly words: readonly number[]) {}
 
   static parse(text: string): Address | undefined {
-    const family = isIP(text);
-    if (family === 4) return new Address([dottedWord(text)]);
-    return family === 6 && !text.includes("%") ? new Address(ipv6Words(text)) : undefined;
+    const word = dottedWord(text, 0);
+    if (word !== undefined) return new Address([word]);
+    return isIPv6(text) && !text.includes("%") ? new Address(ipv6Words(text)) : undefined;
   }
 
   /** Parses text that is known to be valid. */
@@ -49,7 +49,12 @@ export class Address {
 
   /** This address with every bit after the first `length` cleared. */
   masked(length: number): Address {
-    return new Address(this.words.map((word, i) => word & wordMask(length, i)));
+    const { words } = this;
+    for (let i = length >> 5; i < words.length; i++) {
+      if (words[i] & ~wordMask(length, i))
+        return new Address(words.map((word, j) => word & wordMask(length, j)));
+    }
+    return this;
   }
 
   /** How many leading bits equal those of `other`, which is of the same family. */
@@ -95,28 +100,52 @@ export function dottedText(word: number): string {
   return `${word >>> 24}.${(word >>> 16) & 255}.${(word >>> 8) & 255}.${word & 255}`;
 }
 
-/** Without `split`, which would be the dearest step in answering a Map-Request. */
-function dottedWord(text: string): number {
+// The readers below use neither `split` nor patterns, which would be the dearest step in answering a Map-Request
+// and in loading a list file.
+
+const enum Code {
+  Dot = 46,
+  Zero = 48,
+  Nine = 57,
+  Colon = 58,
+}
+
+/** Undefined unless the text, from `start` on, is four numbers up to 255 with no leading zeros. */
+function dottedWord(text: string, start: number): number | undefined {
   let word = 0;
-  let octet = 0;
-  for (let i = 0; i < text.length; i++) {
-    if (text[i] === ".") [word, octet] = [(word << 8) | octet, 0];
-    else octet = 10 * octet + text.charCodeAt(i) - 48;
+  for (let octets = 0, at = start; octets < 4; octets++, at++) {
+    const first = at;
+    let octet = 0;
+    for (; at < text.length && text.charCodeAt(at) !== Code.Dot; at++) {
+      const code = text.charCodeAt(at);
+      if (code < Code.Zero || code > Code.Nine || (at > first && octet === 0)) return undefined;
+      octet = 10 * octet + code - Code.Zero;
+    }
+    if (at === first || octet > 255 || (at === text.length) !== (octets === 3)) return undefined;
+    word = (word << 8) | octet;
   }
-  return (word << 8) | octet;
+  return word;
 }
 
+/** Of text that is known to be valid. */
 function ipv6Words(text: string): number[] {
-  const [head, tail = []] = text.split("::").map(groupsOf);
-  const groups = [...head, ...new Array<number>(8 - head.length - tail.length).fill(0), ...tail];
-  return [0, 2, 4, 6].map((i) => (groups[i] << 16) | groups[i + 1]);
-}
-
-function groupsOf(text: string): number[] {
-  if (text === "") return [];
-  return text.split(":").flatMap((group) => {
-    if (!group.includes(".")) return parseInt(group, 16);
-    const word = dottedWord(group);
-    return [word >>> 16, word & 0xffff];
-  });
+  const groups: number[] = [];
+  /** How many groups come before "::". */
+  let head = 8;
+  for (let at = 0; at < text.length; at++) {
+    const first = at;
+    let group = 0;
+    for (let code; at < text.length && (code = text.charCodeAt(at)) !== Code.Colon; at++)
+      group = (group << 4) | ((code & 15) + (code > Code.Nine ? 9 : 0));
+    const dotted = at === text.length ? dottedWord(text, first) : undefined;
+    if (at === first) head = groups.length;
+    else if (dotted === undefined) groups.push(group);
+    else groups.push(dotted >>> 16, dotted & 0xffff);
+  }
+  const words = [0, 0, 0, 0];
+  for (let i = 0; i < groups.length; i++) {
+    const place = i < head ? i : i + 8 - groups.length;
+    words[place >> 1] |= groups[i] << (place & 1 ? 0 : 16);
+  }
+  return words;
 }

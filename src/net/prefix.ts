@@ -12,10 +12,9 @@ export function parseCidr(text: string): Cidr | undefined {
   const address = Address.parse(slash < 0 ? text : text.slice(0, slash));
   if (!address) return undefined;
   if (slash < 0) return { address, length: address.bits };
-  const length = text.slice(slash + 1);
-  return /^\d{1,3}$/.test(length) && Number(length) <= address.bits
-    ? { address, length: Number(length) }
-    : undefined;
+  const digits = text.slice(slash + 1);
+  const length = /^\d{1,3}$/.test(digits) ? parseInt(digits) : Infinity;
+  return length <= address.bits ? { address, length } : undefined;
 }
 
 /** An immutable IP prefix. Its host bits are always zero. */
@@ -26,7 +25,7 @@ export class Prefix {
     address: Address,
     readonly length: number = address.bits,
   ) {
-    this.address = length === address.bits ? address : address.masked(length);
+    this.address = address.masked(length);
   }
 
   /** Parses text that is known to be valid. */

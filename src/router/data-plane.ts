@@ -26,6 +26,7 @@ import { ForwarderPool } from "./forwarder-pool.js";
 
 /** Each costs about 10 MB, and few sites have the flows to keep more busy. */
 const MAX_AUTO_FORWARDERS = 4;
+const LARGE_TABLE_BYTES = 4 << 20;
 /** Peers have left a removed locator by then, and no held packet names a removed instance. */
 const LINGER_MS = 8000;
 
@@ -172,6 +173,7 @@ export class DataPlane {
     for (const { table } of this.retired.filter(({ atMs }) => isOld(atMs))) table.dispose();
     this.retired = this.retired.filter(({ atMs }) => !isOld(atMs));
     this.pool.reclaim();
+    this.tables.settings[Setting.LargeTables] = Number(this.pool.bytesInUse > LARGE_TABLE_BYTES);
     this.followOffloads();
   }
 

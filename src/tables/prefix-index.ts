@@ -40,7 +40,7 @@ export class PrefixIndex {
   }
 
   add(entry: number): void {
-    if (this.size === 2 * this.heads.length) this.grow();
+    if (this.size === this.heads.length) this.grow();
     this.chain(entry);
     this.size++;
     this.countByLength[this.words[entry + Entry.Length]]++;

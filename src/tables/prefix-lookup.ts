@@ -64,16 +64,26 @@ export function lookup(words: Int32Array, root: number, address: Int32Array, at:
   while (slot < 0) {
     const record = linkedRecord(slot);
     if (linksToNode(slot)) {
-      slot = words[record + ((address[at + (depth >> 5)] << depth) >>> 24)];
+      slot = words[placeInNode(record, depth, address, at)];
       depth += Trie.NodeBits;
     } else {
+      slot = words[placeInGuard(words, record, address, at)];
       depth = words[record + Guard.Length];
-      const last = (depth - 1) >> 5;
-      // Shifts count modulo 32, so this one drops just the bits of the last word that follow the prefix.
-      let difference = (address[at + last] ^ words[record + Guard.Key + last]) >> -depth;
-      for (let i = 0; i < last; i++) difference |= address[at + i] ^ words[record + Guard.Key + i];
-      slot = words[record + (difference === 0 ? Guard.Inside : Guard.Outside)];
     }
   }
   return slot;
+}
+
+/** Where the address's next slot is. `depth` of its bits have led to the node. */
+export function placeInNode(node: number, depth: number, address: Int32Array, at: number): number {
+  return node + ((address[at + (depth >> 5)] << depth) >>> 24);
+}
+
+export function placeInGuard(words: Int32Array, guard: number, address: Int32Array, at: number): number {
+  const length = words[guard + Guard.Length];
+  const last = (length - 1) >> 5;
+  // Shifts count modulo 32, so this one drops just the bits of the last word that follow the prefix.
+  let difference = (address[at + last] ^ words[guard + Guard.Key + last]) >> -length;
+  for (let i = 0; i < last; i++) difference |= address[at + i] ^ words[guard + Guard.Key + i];
+  return guard + (difference === 0 ? Guard.Inside : Guard.Outside);
 }

@@ -30,6 +30,7 @@ export class PrefixTrie {
   private readonly words: Int32Array;
   private readonly keyWords: number;
   private readonly index: PrefixIndex;
+  private readonly scratch = new Int32Array(4);
 
   constructor(
     private readonly pool: Pool,
@@ -47,12 +48,17 @@ export class PrefixTrie {
 
   /** The entry of exactly this prefix, or 0. */
   find(prefix: Prefix): number {
-    return this.index.find(prefix.address.words, prefix.length);
+    // The trie mostly tells, and a change to the prefix needs the same memory next.
+    const match = this.match(prefix.address);
+    const length = this.lengthOf(match);
+    if (length > prefix.length) return this.index.find(prefix.address.words, prefix.length);
+    return length === prefix.length ? match : 0;
   }
 
   /** The entry that a forwarder would find for an address, or 0. */
   match(address: Address): number {
-    return lookup(this.words, this.root, Int32Array.from(address.words), 0);
+    for (let i = 0; i < this.keyWords; i++) this.scratch[i] = address.words[i];
+    return lookup(this.words, this.root, this.scratch, 0);
   }
 
   /** Every entry, in no particular order. */
@@ -82,7 +88,7 @@ export class PrefixTrie {
     entry = pool.allocate(this.recordWords);
     words[entry + Entry.Target] = target;
     words[entry + Entry.Length] = length;
-    words.set(key, entry + Entry.Key);
+    for (let i = 0; i < key.length; i++) words[entry + Entry.Key + i] = key[i];
     this.index.add(entry);
 
     const slot = this.root + (key[0] >>> 16);

@@ -54,6 +54,8 @@ export const enum Setting {
   ClassSources6,
   /** Non-zero once this router has given out a Path-ID. */
   HasPathIds,
+  /** Non-zero while the records are too many for a CPU's cache. */
+  LargeTables,
   Words = 16,
 }
 

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { Setting } from "../../src/tables/shared.js";
 import { Errno } from "../../src/forwarding/packet-io.js";
 import { siteA } from "../support/forwarder-harness.js";
 import { hex, lisp, MF, packet, segmentsOf, TCP, UDP, V6, type PacketSpec } from "../support/packets.js";
@@ -137,8 +138,9 @@ test("ports are found behind IPv4 options and IPv6 extension headers", () => {
   }
 });
 
-test("every damaged packet is sent or counted", () => {
+test.each([0, 1])("every damaged packet is sent or counted (large tables: %i)", (isLarge) => {
   const router = siteA();
+  router.tables.settings[Setting.LargeTables] = isLarge;
   const originals = [
     packet(),
     packet({ protocol: TCP }),

@@ -1,3 +1,4 @@
+import { isIP } from "node:net";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Address } from "../../src/net/address.js";
@@ -29,6 +30,27 @@ test("every address survives being written and read", () => {
   fc.assert(
     fc.property(words, (value) => void expect(Address.from(String(new Address(value))).words).toEqual(value)),
   );
+});
+
+test("text is an address just when Node takes it for one", () => {
+  const parts = fc.constantFrom(
+    "",
+    "0",
+    "00",
+    "01",
+    "7",
+    "10",
+    "255",
+    "256",
+    "1000",
+    "a",
+    " 1",
+    "::ffff:1",
+    "::0",
+  );
+  const dotted = fc.array(parts, { minLength: 3, maxLength: 5 }).map((some) => some.join("."));
+  const agrees = (text: string) => (Address.parse(text)?.family ?? 0) === isIP(text);
+  fc.assert(fc.property(dotted, agrees), { numRuns: 20_000 });
 });
 
 test("addresses sort as unsigned numbers, IPv4 first", () => {

@@ -3,6 +3,7 @@ import { Worker } from "node:worker_threads";
 import { describe, expect, test } from "vitest";
 import { Address, type Family } from "../../src/net/address.js";
 import { Prefix } from "../../src/net/prefix.js";
+import { entryOf, lookupBatch, setAddress, setRest } from "../../src/tables/batch-lookup.js";
 import { EpochReader } from "../../src/tables/epochs.js";
 import { Pool, TablesFullError } from "../../src/tables/pool.js";
 import { Entry, lookup } from "../../src/tables/prefix-lookup.js";
@@ -59,7 +60,14 @@ describe.each([4, 6] as const)("IPv%i", (family) => {
         if (random.below(10) > 0) prefix = random.pick([...naive.entries.values()])?.prefix ?? prefix;
         expect(trie.delete(prefix)).toBe(naive.entries.delete(String(prefix)));
       }
-      for (const address of [prefix.address, ...Array.from({ length: 8 }, some.address)]) {
+      const addresses = [prefix.address, ...Array.from({ length: 8 }, some.address)];
+      for (const [i, { words }] of addresses.entries()) {
+        setAddress(i, trie.root, words[0]);
+        setRest(i, words[1], words[2], words[3]);
+      }
+      lookupBatch(pool.words, addresses.length);
+      for (const [i, address] of addresses.entries()) {
+        if (entryOf(i) !== trie.match(address)) expect.fail(`step ${step}, in a batch: ${address}`);
         if (match(address) !== naive.match(address)) expect.fail(`step ${step}, after ${prefix}: ${address}`);
       }
     }
