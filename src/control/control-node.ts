@@ -3,7 +3,7 @@ import { DecodeError, EncodeError } from "../wire/errors.js";
 import type { MapReply } from "../wire/map-reply.js";
 import type { MapRequest } from "../wire/map-request.js";
 import { decodeMessage, type ControlMessage } from "../wire/message.js";
-import { eidOf, type Eid } from "./eid.js";
+import { eidOf } from "./eid.js";
 import { Environment, type Datagram, type Role, type Services } from "./environment.js";
 import { Etr, type EtrOptions, type Peer } from "./etr/etr.js";
 import { Itr, type ItrOptions } from "./itr/itr.js";

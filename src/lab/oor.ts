@@ -32,10 +32,12 @@ export async function startOor(lab: Lab, node: string, config: readonly string[]
   closeSync(output);
   child.unref();
 
-  for (const endMs = performance.now() + START_TIMEOUT_MS; ; await sleep(20)) {
+  const endMs = performance.now() + START_TIMEOUT_MS;
+  for (;;) {
     const log = readFileSync(logFile, "utf8");
     if (log.includes("started")) return logFile;
     if (child.exitCode !== null || performance.now() > endMs)
       throw new UserError(`Open Overlay Router did not start in ${node}: ${log.trim().slice(-500)}`);
+    await sleep(20);
   }
 }
