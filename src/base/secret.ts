@@ -1,13 +1,13 @@
 /** A key. It never shows in JSON or a log. */
-export class Secret {
-  readonly #text: string;
+export class Secret<T extends string | Uint8Array = string> {
+  readonly #key: T;
 
-  constructor(text: string) {
-    this.#text = text;
+  constructor(key: T) {
+    this.#key = key;
   }
 
-  reveal(): string {
-    return this.#text;
+  reveal(): T {
+    return this.#key;
   }
 
   toJSON(): string {

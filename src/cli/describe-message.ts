@@ -3,6 +3,8 @@ import { pathIdSuffix } from "../base/format.js";
 import { readPathAddress } from "../control/locators.js";
 import type { LispAddress } from "../wire/address.js";
 import { algorithmName } from "../wire/authentication.js";
+import type { EidAd } from "../wire/lisp-sec.js";
+import type { ReferralRecord } from "../wire/map-referral.js";
 import type { ControlMessage } from "../wire/message.js";
 import type { EidPrefix, LocatorRecord, MappingRecord } from "../wire/record.js";
 
@@ -14,6 +16,7 @@ const TITLES = {
   "map-register": "Map-Register",
   "map-notify": "Map-Notify",
   "map-notify-ack": "Map-Notify-Ack",
+  "map-referral": "Map-Referral",
 };
 
 export function endpointText(address: string, port: number): string {
@@ -25,24 +28,31 @@ export function messageLines(message: ControlMessage): string[] {
   if (message.type === "ecm") {
     const [title, ...details] = messageLines(message.message);
     const inner = `${endpointText(message.source, message.sourcePort)} > ${endpointText(message.destination, message.destinationPort)}`;
+    const { authentication: ad } = message;
+    if (ad) details.push(`  LISP-SEC key ID ${ad.keyId}, wrapping ${ad.wrappingId}, ${eidAdText(ad.eidAd)}`);
     return [`Encapsulated ${title}${message.ddt ? ", ddt" : ""}`, `  inner ${inner}`, ...details];
   }
 
   const details = [];
+  if ("identity" in message && message.identity)
+    details.push(`xTR-ID ${message.identity.xtrId}, Site-ID ${message.identity.siteId}`);
   if (message.type === "map-request") {
-    details.push(...message.records.map((record) => `asks for ${prefixText(record)}`));
+    details.push(
+      ...message.records.map((r) => `${r.notify ? "subscribes to" : "asks for"} ${prefixText(r)}`),
+    );
     if (message.sourceEid !== null) details.push(`source EID ${addressText(message.sourceEid)}`);
     details.push(`ITR-RLOCs ${message.itrRlocs.map(addressText).join(", ")}`);
     if (message.mapping) details.push(...recordLines(message.mapping));
+  } else if (message.type === "map-referral") {
+    details.push(...message.records.map(referralText));
+  } else if (message.type === "map-reply") {
+    details.push(...message.records.flatMap(recordLines));
+    if (message.authentication) details.push(`LISP-SEC ${eidAdText(message.authentication.eidAd)}`);
   } else {
-    if (message.type !== "map-reply") {
-      const algorithm = algorithmName(message.algorithmId) ?? `algorithm ${message.algorithmId}`;
-      details.push(
-        `key ID ${message.keyId}, ${algorithm}, ${message.authenticationData.length / 2}-byte MAC`,
-      );
-      if (message.identity)
-        details.push(`xTR-ID ${message.identity.xtrId}, Site-ID ${message.identity.siteId}`);
-    }
+    const algorithm = algorithmName(message.algorithmId) ?? `algorithm ${message.algorithmId}`;
+    details.unshift(
+      `key ID ${message.keyId}, ${algorithm}, ${message.authenticationData.length / 2}-byte MAC`,
+    );
     details.push(...message.records.flatMap(recordLines));
   }
   const title = [TITLES[message.type], `nonce ${hex64(message.nonce)}`, ...flagsOf(message)].join(", ");
@@ -55,6 +65,19 @@ export function recordLines(record: MappingRecord): string[] {
   if (version !== 0) facts.push(`version ${version}`);
   if (locators.length === 0) facts.push(`negative: ${action}`);
   return [facts.join(", "), ...locators.map((locator) => `  ${locatorText(locator)}`)];
+}
+
+export function referralText(record: ReferralRecord): string {
+  const { action, locators, ttlMinutes, incomplete, signatures } = record;
+  const nodes =
+    locators.length > 0 ? ` at ${locators.map(({ address }) => addressText(address)).join(" ")}` : "";
+  const notes = [incomplete && "incomplete", signatures.length > 0 && "signed"].filter(Boolean);
+  return [`${action} ${prefixText(record)}${nodes}`, `TTL ${ttlMinutes} min`, ...notes].join(", ");
+}
+
+function eidAdText({ kdfId, authorization }: EidAd): string {
+  const allowed = authorization?.prefixes.map((prefix) => `authorizes ${prefixText(prefix)}`) ?? [];
+  return [`KDF ${kdfId}`, ...allowed, ...flagsOf(authorization ?? {})].join(", ");
 }
 
 function locatorText(locator: LocatorRecord): string {

@@ -128,6 +128,7 @@ program
   )
   .option("--instance <id>", "the Instance ID", instanceArgument, 0)
   .option("--source <address>", "the locator to ask from", addressArgument)
+  .option("--trace", "walk the LISP-DDT tree from its roots, and print each step; --resolver may be a root")
   .option("--name <name>", "the router whose resolvers to use")
   .option("--json", "print JSON")
   .action(async (eid: Prefix, options: LigOptions) => (await import("./lig.js")).lig(eid, options));

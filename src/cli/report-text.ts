@@ -38,7 +38,7 @@ export function formatSummary(report: SummaryReport): string {
   );
 }
 
-function activity({ counters, drops, offloads, forwarders, registry }: SummaryReport): Cell[][] {
+function activity({ counters, drops, offloads, forwarders, registry, roles }: SummaryReport): Cell[][] {
   const traffic = (way: string): Cell[] => [
     way,
     `${counters[`${way}-packets`]} packets, ${formatBytes(counters[`${way}-bytes`])}`,
@@ -62,6 +62,8 @@ function activity({ counters, drops, offloads, forwarders, registry }: SummaryRe
         ["requests", requests],
       ]
     : [];
+  const referrals = `${counters["map-referrals-sent"]} given, ${counters["map-referrals-received"]} received`;
+  if (roles.some((role) => role.startsWith("ddt-"))) serving.push(["referrals", referrals]);
   const dropped = Object.entries(drops).flatMap(([name, count]) => (count > 0 ? `${count} ${name}` : []));
   return [...(forwarders > 0 ? forwarding : []), ...serving, ["dropped", dropped.join(", ") || "none"]];
 }

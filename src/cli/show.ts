@@ -2,6 +2,7 @@ import { print, printJson } from "../base/format.js";
 import { ask, findRouter } from "../management/control-client.js";
 import type { Commands, Request } from "../management/protocol.js";
 import { formatBgp, formatPathIds, formatRoutes } from "./bgp-text.js";
+import { formatReferrals, formatSubscriptions } from "./mapping-system-text.js";
 import { formatPaths, formatRanks } from "./path-text.js";
 import { formatCounters, formatDatabase, formatMapCache, formatSites, formatSummary } from "./report-text.js";
 import type { Topic } from "./topics.js";
@@ -18,6 +19,8 @@ const FORMATS: { [Name in Topic]: (report: Commands[Name]["result"]) => string }
   database: formatDatabase,
   paths: formatPaths,
   sites: formatSites,
+  referrals: formatReferrals,
+  subscriptions: formatSubscriptions,
   "path-ids": formatPathIds,
   bgp: formatBgp,
   routes: formatRoutes,

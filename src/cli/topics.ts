@@ -5,6 +5,8 @@ export const TOPICS = [
   "database",
   "paths",
   "sites",
+  "referrals",
+  "subscriptions",
   "path-ids",
   "bgp",
   "routes",

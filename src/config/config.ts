@@ -115,7 +115,14 @@ export function keyOf({ key, keyFile = "" }: Keyed): Secret {
 /** With the key files read, so that a change to one shows. */
 export function withKeys(config: Config): Config {
   const read = <T extends Keyed>(entry: T): T => ({ ...entry, key: keyOf(entry) });
-  return { ...config, mapServers: config.mapServers.map(read), sites: config.sites.map(read) };
+  const { mapServers, sites, itrs, lispSec } = config;
+  return {
+    ...config,
+    mapServers: mapServers.map(read),
+    sites: sites.map(read),
+    itrs: itrs.map(read),
+    lispSec: lispSec && read(lispSec),
+  };
 }
 
 export function kebabCase(key: string): string {
@@ -137,14 +144,16 @@ export function canonicalForm(config: Config): unknown {
 function schemaFor(file: string): z.ZodType<ConfigFile> {
   const absolute = (path: string | undefined): string | undefined => path && resolve(dirname(file), path);
   return configSchema.transform((config, context) => {
-    const withKeyFiles = <T extends Keyed>(section: string, entries: readonly T[]): T[] =>
-      entries.map((entry, i) => {
-        const keyFile = absolute(entry.keyFile);
-        const path = [section, i, "key-file"];
-        if (keyFile && isMissing(keyFile))
-          context.addIssue({ code: "custom", path, message: `${keyFile} does not exist` });
-        return { ...entry, keyFile };
-      });
+    const withKeyFile = <T extends Keyed>(entry: T, ...section: (string | number)[]): T => {
+      const keyFile = absolute(entry.keyFile);
+      if (keyFile && isMissing(keyFile))
+        context.addIssue({
+          code: "custom",
+          path: [...section, "key-file"],
+          message: `${keyFile} does not exist`,
+        });
+      return { ...entry, keyFile };
+    };
     const files = (config.bgp?.files ?? []).map((name) => resolve(dirname(file), name));
     for (const [i, name] of files.entries()) {
       if (isMissing(name))
@@ -155,8 +164,10 @@ function schemaFor(file: string): z.ZodType<ConfigFile> {
       mappingsFile: absolute(config.mappingsFile),
       instances: config.instances.map((each) => ({ ...each, mappingsFile: absolute(each.mappingsFile) })),
       bgp: config.bgp && { ...config.bgp, files },
-      mapServers: withKeyFiles("map-servers", config.mapServers),
-      sites: withKeyFiles("sites", config.sites),
+      mapServers: config.mapServers.map((server, i) => withKeyFile(server, "map-servers", i)),
+      sites: config.sites.map((site, i) => withKeyFile(site, "sites", i)),
+      itrs: config.itrs.map((itr, i) => withKeyFile(itr, "itrs", i)),
+      lispSec: config.lispSec && withKeyFile(config.lispSec, "lisp-sec"),
       stateDirectory: absolute(config.stateDirectory),
     };
   });

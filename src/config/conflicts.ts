@@ -1,11 +1,21 @@
 /** Finds the mistakes in a configuration that no single value shows. */
 import type { Address } from "../net/address.js";
 import { findBgpConflicts } from "./bgp-conflicts.js";
-import { missing, needs, repeats, type Conflicts, type Path } from "./conflict.js";
+import {
+  inKey,
+  missing,
+  needs,
+  reaches,
+  repeats,
+  unreachable,
+  type Conflicts,
+  type Path,
+} from "./conflict.js";
+import { findMappingSystemConflicts } from "./mapping-system.js";
 import { findPathConflicts } from "./path-ids.js";
 import { findRouteControlConflicts } from "./route-control-conflicts.js";
 import { classesOf } from "./route-control.js";
-import type { ConfigFile, Keyed, MappingConfig, TenantConfig } from "./schema.js";
+import type { ConfigFile, MappingConfig, TenantConfig } from "./schema.js";
 
 const MAX_LOCATORS = 32;
 
@@ -14,6 +24,7 @@ export function* findConflicts(config: ConfigFile): Conflicts {
   yield* inInstances(config);
   yield* inMappingSystem(config);
   yield* inSites(config);
+  yield* findMappingSystemConflicts(config);
   yield* findRouteControlConflicts(config);
   yield* findPathConflicts(config);
   yield* findBgpConflicts(config);
@@ -38,7 +49,9 @@ function* inInstances(config: ConfigFile): Conflicts {
   const { instances, proxyItr, proxyEtr, overlay } = config;
   const hasPrefixes = overlay.length + config.mappings.length > 0 || config.mappingsFile !== undefined;
   const hasOtherWork =
-    instances.length + config.sites.length + config.paths.length > 0 || config.bgp !== undefined;
+    [instances, config.sites, config.paths, config.delegations, config.ddtRoots].some(
+      ({ length }) => length > 0,
+    ) || config.bgp !== undefined;
   const needsEids = hasPrefixes || !hasOtherWork;
   yield* inAddressSpace(config, config, [], needsEids && !proxyItr && !proxyEtr);
   if (proxyItr && !hasPrefixes) yield missing(["overlay"], "the EID space that this proxy ITR attracts");
@@ -125,9 +138,7 @@ function* inMappingSystem(config: ConfigFile): Conflicts {
   const resolvers = mapResolvers.map((address, i): [Address, Path] => [address, ["map-resolvers", i]]);
   for (const group of [servers, resolvers]) {
     yield* repeats(group.map(([address, path]) => [address.toString(), path]));
-    for (const [{ family }, path] of group.filter(([address]) => !reaches(config, address))) {
-      yield { path, message: `is IPv${family} and this router has no IPv${family} locator; add one` };
-    }
+    for (const [address, path] of group) yield* unreachable(config, address, path);
   }
   for (const [i, server] of mapServers.entries()) yield* inKey(server, ["map-servers", i]);
 
@@ -158,13 +169,4 @@ function* inSites({ sites }: ConfigFile): Conflicts {
     if (site.eids.length + site.instances.length === 0)
       yield missing(["sites", i, "eids"], "the prefixes that this site may register");
   }
-}
-
-function* inKey({ key, keyFile }: Keyed, path: Path): Conflicts {
-  if (!key && !keyFile) yield missing([...path, "key"], "the shared secret, or a key-file that holds it");
-  if (key && keyFile) yield { path: [...path, "key-file"], message: "stands beside key; keep one" };
-}
-
-function reaches({ locators }: ConfigFile, { family }: Address): boolean {
-  return locators.length === 0 || locators.some(({ address }) => address.family === family);
 }

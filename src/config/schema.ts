@@ -1,11 +1,11 @@
 /** The router's configuration file. docs/configuration.md describes every key. */
 import { z } from "zod";
 import { Duration } from "../base/duration.js";
-import { Secret } from "../base/secret.js";
 import { ALGORITHM_NAMES } from "../wire/authentication.js";
 import { bgp } from "./bgp.js";
 import { findConflicts } from "./conflicts.js";
 import { FollowedAddress } from "./followed-address.js";
+import { keyed, mappingSystemKeys } from "./mapping-system.js";
 import { metrics } from "./metrics.js";
 import { pathEntry } from "./path-ids.js";
 import { probing, routeControl, uplinkTerms } from "./route-control.js";
@@ -84,12 +84,6 @@ const addressSpace = {
 
 const tenant = section({ id: lispId, interfaces: list(interfaceName), ...addressSpace });
 
-/** Taken exactly as written, and never repeated in a message. */
-const secret = z
-  .string("expected text")
-  .min(1, "is empty")
-  .transform((text) => new Secret(text));
-const keyed = { key: secret.optional(), "key-file": filePath.optional() };
 const algorithm = oneOf(...ALGORITHM_NAMES);
 
 const mapServer = section(
@@ -158,6 +152,7 @@ const file = section({
   gleaning: flag.default(false),
   "route-control": routeControl.prefault({}),
   sites: list(site),
+  ...mappingSystemKeys,
   metrics: metrics.optional(),
   strict: switches(["mac-length", "xtr-id-trailer", "register-nonces", "reply-rate"], false),
   "state-directory": filePath.optional(),
@@ -172,7 +167,17 @@ export type LocatorConfig = z.output<typeof localLocators>[number];
 export type TenantConfig = z.output<typeof tenant>;
 export type Keyed = Pick<z.output<typeof site>, "key" | "keyFile">;
 
-export const configSchema = file.transform((config, context) => {
+export const configSchema = file.transform((given, context) => {
+  const config = withOwnResolver(given);
   for (const { path, message } of findConflicts(config)) context.addIssue({ code: "custom", path, message });
   return config;
 });
+
+/** A router that encapsulates, and has `ddt-roots` but no `map-resolvers`, asks itself. */
+function withOwnResolver(config: ConfigFile): ConfigFile {
+  const { ddtRoots, mapResolvers, locators, instances, proxyItr } = config;
+  const encapsulates = proxyItr ?? [config, ...instances].some(({ eids, rtr }) => rtr ?? eids.length > 0);
+  if (ddtRoots.length === 0 || mapResolvers.length > 0 || !encapsulates) return config;
+  const own = locators.map(({ address }) => address).filter((each) => !(each instanceof FollowedAddress));
+  return { ...config, mapResolvers: own };
+}

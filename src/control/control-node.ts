@@ -3,13 +3,16 @@ import { DecodeError, EncodeError } from "../wire/errors.js";
 import type { MapReply } from "../wire/map-reply.js";
 import type { MapRequest } from "../wire/map-request.js";
 import { decodeMessage, type ControlMessage } from "../wire/message.js";
-import { eidOf } from "./eid.js";
+import { DdtNode, type DdtOptions } from "./ddt/ddt-node.js";
+import { DdtResolver } from "./ddt/ddt-resolver.js";
 import { Environment, type Datagram, type Role, type Services } from "./environment.js";
 import { Etr, type EtrOptions, type Peer } from "./etr/etr.js";
 import { Itr, type ItrOptions } from "./itr/itr.js";
+import { sponsorsOf, type Trust } from "./lisp-sec/protected-request.js";
 import { MapServer } from "./map-server/map-server.js";
 import type { Site } from "./map-server/sites.js";
-import { Replier, type Inquiry } from "./replier.js";
+import { Reception, type Answerers } from "./reception.js";
+import { Replier } from "./replier.js";
 import { Solicitor } from "./solicitor.js";
 
 /** RFC 9301 §6.1. */
@@ -19,17 +22,23 @@ export interface Roles {
   readonly itr?: ItrOptions | undefined;
   readonly etr?: EtrOptions | undefined;
   readonly sites?: readonly Site[] | undefined;
+  readonly ddt: DdtOptions;
+  readonly trust: Trust;
+  readonly maxSubscriptions: number;
 }
 
 /** One router's whole control plane: takes datagrams, notices and the time, and hands each to its role. */
-export class ControlNode implements Role {
+export class ControlNode implements Role, Answerers {
   readonly env: Environment;
   itr: Itr | undefined;
   readonly etr: Etr | undefined;
   mapServer: MapServer | undefined;
+  ddtNode: DdtNode | undefined;
+  ddtResolver: DdtResolver | undefined;
+  resolveOther: Answerers["resolveOther"];
   readonly replier: Replier;
   readonly solicitor: Solicitor;
-  private resolveOther: ((inquiry: Inquiry, nowMs: number) => boolean) | undefined;
+  private readonly reception: Reception;
   private readonly adopted = new Map<string, Role | undefined>();
   private timed: Role[] = [];
 
@@ -40,33 +49,29 @@ export class ControlNode implements Role {
     const env = (this.env = new Environment(services));
     const solicitor = (this.solicitor = new Solicitor(env));
     const replier = (this.replier = new Replier(env));
-    this.itr = roles.itr && new Itr(env, roles.itr);
+    this.reception = new Reception(env, replier, this);
     this.etr = roles.etr && new Etr(env, roles.etr, replier, solicitor, (nowMs) => this.recentPeers(nowMs));
-    this.mapServer = roles.sites && new MapServer(env, roles.sites, replier, solicitor);
-    this.listTimed();
+    this.takeUpRoles();
+  }
+
+  get trust(): Trust {
+    return this.roles.trust;
   }
 
   /** Takes other roles and options, and keeps all that they leave valid. */
   use(roles: Roles, nowMs: number): void {
-    const { env, replier, solicitor } = this;
     this.itr?.use(roles.itr);
     this.mapServer?.use(roles.sites ?? [], nowMs);
+    this.ddtResolver?.use(roles.ddt.roots);
     this.roles = roles;
-    this.itr = roles.itr && (this.itr ?? new Itr(env, roles.itr));
-    this.mapServer = roles.sites && (this.mapServer ?? new MapServer(env, roles.sites, replier, solicitor));
     if (roles.etr) this.etr?.use(roles.etr, nowMs);
-    this.listTimed();
+    this.takeUpRoles();
   }
 
   /** Runs another role's timers with its own, in place of any of that name. */
   adopt(name: string, role: Role | undefined): void {
     this.adopted.set(name, role);
     this.listTimed();
-  }
-
-  /** Lets another role take the requests for a Map-Resolver that are not about a site or an EID of this router. */
-  resolveOthersBy(resolve: (inquiry: Inquiry, nowMs: number) => boolean): void {
-    this.resolveOther = resolve;
   }
 
   get wakeAtMs(): number {
@@ -90,15 +95,34 @@ export class ControlNode implements Role {
       this.etr?.onMisdirected(instance, source, destination, outerSource, nowMs);
   }
 
+  /** Starts the roles that are new, and drops those that have gone. */
+  private takeUpRoles(): void {
+    const { env, replier, solicitor } = this;
+    const { itr, sites, ddt, trust, maxSubscriptions } = this.roles;
+    this.itr = itr && (this.itr ?? new Itr(env, itr));
+    this.mapServer = sites && (this.mapServer ?? new MapServer(env, sites, replier, solicitor));
+    this.mapServer?.publisher.use(sponsorsOf(trust), maxSubscriptions);
+    const isResolver = ddt.roots.length > 0;
+    this.ddtResolver = isResolver
+      ? (this.ddtResolver ?? new DdtResolver(env, ddt.roots, replier))
+      : undefined;
+    const isNode = isResolver || ddt.delegations.length > 0 || sites !== undefined;
+    this.ddtNode = isNode ? new DdtNode(env, ddt, this.mapServer) : undefined;
+    this.listTimed();
+  }
+
   private listTimed(): void {
     const { itr, etr, mapServer, solicitor, adopted } = this;
     const roles = [
       itr?.resolver,
       itr?.learned,
+      itr?.subscriptions,
       ...(etr?.registrars ?? []),
       etr?.departures,
       mapServer?.registry,
       mapServer?.notifier,
+      mapServer?.publisher,
+      this.ddtResolver,
     ];
     this.timed = [...roles, solicitor, ...adopted.values()].filter((role) => role !== undefined);
   }
@@ -115,16 +139,15 @@ export class ControlNode implements Role {
   }
 
   private dispatch(message: ControlMessage, datagram: Datagram, nowMs: number): void {
-    const { env, etr, mapServer } = this;
-    if (
-      message.type === "ecm" &&
-      message.message.type === "map-request" &&
-      !message.ddt &&
-      !message.message.probe
-    ) {
-      this.onRequest(message.message, datagram, message.sourcePort, true, nowMs);
+    const { env, etr, mapServer, ddtResolver } = this;
+    if (message.type === "ecm" && message.message.type === "map-request" && !message.message.probe) {
+      env.counts["map-requests-received"]++;
+      this.reception.onRequest(message, message.message, datagram, nowMs);
     } else if (message.type === "map-request") {
-      this.onRequest(message, datagram, datagram.from.port, false, nowMs);
+      this.onBareRequest(message, datagram, nowMs);
+    } else if (message.type === "map-referral" && ddtResolver) {
+      env.counts["map-referrals-received"]++;
+      ddtResolver.onReferral(message, datagram.from.address, nowMs);
     } else if (message.type === "map-reply") {
       this.onReply(message, datagram, nowMs);
     } else if (message.type === "map-register" && mapServer) {
@@ -132,9 +155,10 @@ export class ControlNode implements Role {
       mapServer.desk.onRegister(message, datagram, nowMs);
     } else if (message.type === "map-notify" && etr) {
       env.counts["map-notifies-received"]++;
-      etr.onNotify(message, datagram, nowMs);
+      if (!this.itr?.onNotify(message, datagram, nowMs)) etr.onNotify(message, datagram, nowMs);
     } else if (message.type === "map-notify-ack" && mapServer) {
-      mapServer.notifier.onAck(message, datagram.bytes);
+      if (!mapServer.publisher.onAck(message, datagram.bytes, nowMs))
+        mapServer.notifier.onAck(message, datagram.bytes);
     } else {
       env.drops["control-unexpected"]++;
       env.log.debug({ from: datagram.from.address, type: message.type }, "no role here takes this message");
@@ -156,45 +180,24 @@ export class ControlNode implements Role {
     }
   }
 
-  private onRequest(
-    request: MapRequest,
-    datagram: Datagram,
-    port: number,
-    inEcm: boolean,
-    nowMs: number,
-  ): void {
-    const { env, etr, mapServer } = this;
-    if (request.smr && !inEcm) {
+  private onBareRequest(request: MapRequest, datagram: Datagram, nowMs: number): void {
+    const { env, etr } = this;
+    if (request.smr) {
       env.counts["smrs-received"]++;
       this.itr?.onSmr(request, nowMs);
       if (!request.probe) return;
     }
     env.counts["map-requests-received"]++;
-    const inquiry = this.replier.inquiry(request, datagram, port);
-    if (!inquiry) return;
-
-    if (inEcm && this.resolveOther && !this.knows(inquiry) && this.resolveOther(inquiry, nowMs)) return;
-    // Where both roles are here, a request that a Map-Server forwarded is the ETR's, even if that was us.
-    const forwarded =
-      etr?.registrars.some(({ server }) => server.address.equals(datagram.from.address)) && etr.owns(inquiry);
-    if (mapServer && inEcm && !forwarded) mapServer.onRequest(inquiry, nowMs);
-    else if (etr) etr.onRequest(inquiry, nowMs);
-    else env.drops["control-unexpected"]++;
+    const inquiry = this.replier.inquiry(request, datagram);
+    if (inquiry && etr) etr.onRequest(inquiry, nowMs);
+    else if (inquiry) env.drops["control-unexpected"]++;
   }
 
-  private knows(inquiry: Inquiry): boolean {
-    const eids = inquiry.request.records.flatMap((record) => eidOf(record) ?? []);
-    return (
-      this.etr?.owns(inquiry) === true ||
-      eids.some((eid) => this.mapServer?.sites.allowances.covering(eid).length)
-    );
-  }
-
-  private onReply(reply: MapReply, { from }: Datagram, nowMs: number): void {
+  private onReply(reply: MapReply, datagram: Datagram, nowMs: number): void {
     this.env.counts["map-replies-received"]++;
     const taken =
       !reply.probe &&
-      (this.itr?.resolver.onReply(reply, from.address, nowMs) === true ||
+      (this.itr?.resolver.onReply(reply, datagram, nowMs) === true ||
         this.etr?.registrars.some((registrar) => registrar.onReply(reply)) === true);
     if (!taken) this.env.drops["reply-unknown-nonce"]++;
   }

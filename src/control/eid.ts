@@ -48,6 +48,14 @@ export function eidCovers(outer: Eid, inner: Eid): boolean {
   return outer.instance === inner.instance && outer.prefix.covers(inner.prefix);
 }
 
+/** Of prefixes around one address. */
+export function narrowest(first: Eid, ...others: (Eid | undefined)[]): Eid {
+  return others.reduce<Eid>(
+    (best, eid) => (eid && eid.prefix.length > best.prefix.length ? eid : best),
+    first,
+  );
+}
+
 /** A PrefixMap for each instance. */
 export class EidMap<T extends object> {
   private readonly byInstance = new Map<number, PrefixMap<T>>();

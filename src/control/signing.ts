@@ -11,10 +11,12 @@ import type { MapNotify, MapNotifyAck } from "../wire/map-notify.js";
 import type { MapRegister } from "../wire/map-register.js";
 import { encodeMessage } from "../wire/message.js";
 import type { Registration } from "../wire/registration.js";
-import type { Strictness } from "./environment.js";
+import type { Datagram, Environment, Strictness } from "./environment.js";
+
+type Key = Secret<string | Uint8Array>;
 
 export interface Signing {
-  readonly key: Secret;
+  readonly key: Key;
   readonly keyId: number;
   readonly algorithmId: number;
   readonly macBytes: number;
@@ -23,12 +25,7 @@ export interface Signing {
 
 type Unsigned<T> = T extends Registration ? Omit<T, "keyId" | "algorithmId" | "authenticationData"> : never;
 
-export function signingFor(
-  key: Secret,
-  keyId: number,
-  algorithm: AlgorithmName,
-  strict: Strictness,
-): Signing {
+export function signingFor(key: Key, keyId: number, algorithm: AlgorithmName, strict: Strictness): Signing {
   const { id, fullBytes, truncatedBytes } = ALGORITHMS[algorithm];
   return {
     key,
@@ -48,6 +45,17 @@ export function encodeSigned(
   return signMessage(bytes, key.reveal(), { recordsOnly });
 }
 
+export function acknowledge(
+  env: Environment,
+  notify: MapNotify,
+  signing: Signing,
+  { from, local }: Datagram,
+): void {
+  env.send("map-notify-acks-sent", from, encodeSigned({ ...notify, type: "map-notify-ack" }, signing), {
+    from: local,
+  });
+}
+
 /** Why no key could make this message authentic, if that is so. */
 export function algorithmProblem(
   { algorithmId, authenticationData }: Registration,
@@ -65,7 +73,7 @@ export function algorithmProblem(
 export function authenticate(
   bytes: Uint8Array,
   message: Registration,
-  key: Secret,
+  key: Key,
   strict: Strictness,
 ): Signing | undefined {
   if (algorithmProblem(message, strict)) return undefined;

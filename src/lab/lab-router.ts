@@ -80,6 +80,13 @@ export class LabRouter {
     }
   }
 
+  /** Replaces some keys of a configuration that was given in place, and resolves to those that a reload changed. */
+  async reconfigure(change: object): Promise<string[]> {
+    const before = JSON.parse(readFileSync(this.configFile, "utf8")) as object;
+    writeFileSync(this.configFile, JSON.stringify({ ...before, ...change }, undefined, 2));
+    return (await this.ask({ command: "reload" })).changed;
+  }
+
   log(): string {
     return readFileSync(this.logFile, "utf8");
   }

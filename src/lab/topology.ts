@@ -94,6 +94,9 @@ export function defineTopology(value: object): Topology {
   return parseYaml(JSON.stringify(value), "topology", topologySchema);
 }
 
+/** Whether other routers will want to ask it something. */
 export function isMapServer(config: string | object): boolean {
-  return typeof config === "string" ? loadConfig(config).sites.length > 0 : "sites" in config;
+  if (typeof config !== "string") return ["sites", "delegations", "ddt-roots"].some((key) => key in config);
+  const { sites, delegations, ddtRoots } = loadConfig(config);
+  return sites.length + delegations.length + ddtRoots.length > 0;
 }

@@ -19,6 +19,7 @@ import { pathIdsReport } from "./reports/path-ids.js";
 import { pathsReport } from "./reports/paths.js";
 import { rankReport } from "./reports/rank.js";
 import { routesReport } from "./reports/routes.js";
+import { referralsReport, subscriptionsReport } from "./reports/mapping-system.js";
 import { sitesReport } from "./reports/sites.js";
 import { summaryReport } from "./reports/summary.js";
 
@@ -49,6 +50,8 @@ const HANDLERS: Handlers = {
   counters: countersReport,
   database: databaseReport,
   sites: sitesReport,
+  referrals: referralsReport,
+  subscriptions: subscriptionsReport,
   "path-ids": pathIdsReport,
   bgp: bgpReport,
   routes: (router, { eid }) => routesReport(router, addressOf(eid)),

@@ -67,12 +67,10 @@ export function clearEntries(
   router: Router,
   { instance }: { instance?: number | undefined },
 ): { removed: number } {
-  if (instance !== undefined) spaceOf(router.config, instance);
-  return {
-    removed:
-      router.control.node.itr?.learned.removeAll(({ eid }) => (instance ?? eid.instance) === eid.instance) ??
-      0,
-  };
+  const { itr, ddtResolver } = router.control.node;
+  if (instance !== undefined && !ddtResolver) spaceOf(router.config, instance);
+  const learned = itr?.learned.removeAll(({ eid }) => (instance ?? eid.instance) === eid.instance) ?? 0;
+  return { removed: learned + (ddtResolver?.cache.clear(instance) ?? 0) };
 }
 
 function edited(config: Config, id: number, edit: (space: InstanceConfig) => Edit): Config {

@@ -6,6 +6,7 @@ import type { BgpReport } from "./reports/bgp.js";
 import type { CountersReport } from "./reports/counters.js";
 import type { DatabaseReport } from "./reports/database.js";
 import type { MapCacheReport } from "./reports/map-cache.js";
+import type { ReferralsReport, SubscriptionsReport } from "./reports/mapping-system.js";
 import type { PathIdsReport } from "./reports/path-ids.js";
 import type { PathsReport } from "./reports/paths.js";
 import type { RankReport } from "./reports/rank.js";
@@ -17,6 +18,8 @@ export interface Commands {
   summary: { parameters: object; result: SummaryReport };
   database: { parameters: object; result: DatabaseReport };
   sites: { parameters: object; result: SitesReport };
+  referrals: { parameters: object; result: ReferralsReport };
+  subscriptions: { parameters: object; result: SubscriptionsReport };
   paths: { parameters: { eid?: string | undefined }; result: PathsReport };
   rank: { parameters: { destinations: string[]; sources: string[] }; result: RankReport };
   "path-ids": { parameters: object; result: PathIdsReport };

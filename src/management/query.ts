@@ -8,41 +8,53 @@ import { Address } from "../net/address.js";
 import { LispPort } from "../wire/data-header.js";
 import { DecodeError } from "../wire/errors.js";
 import type { MapReply } from "../wire/map-reply.js";
-import { decodeMessage } from "../wire/message.js";
+import { decodeMessage, type ControlMessage } from "../wire/message.js";
 
 export interface QueryOptions {
   readonly waitMs?: number;
   readonly onUnreadable?: (error: DecodeError) => void;
 }
 
-export interface Answer {
+export interface Answer<Message = MapReply> {
   readonly from: string;
   readonly rttMs: number;
-  readonly reply: MapReply;
+  readonly reply: Message;
 }
 
-/** Undefined if no reply comes in time. */
-export async function query(
+type Encode = (nonce: bigint, own: Endpoint) => Uint8Array;
+type AnswerType = "map-reply" | "map-referral";
+
+/** Undefined if no Map-Reply comes in time. */
+export function query(
   to: Address,
   source: Address | undefined,
-  encode: (nonce: bigint, own: Endpoint) => Uint8Array,
-  { waitMs = 1000, onUnreadable }: QueryOptions = {},
+  encode: Encode,
+  options?: QueryOptions,
 ): Promise<Answer | undefined> {
-  // Not connected, as the answer may come from an ETR.
-  const socket = socketFor(to);
+  return queryFor("map-reply", to, source, encode, options);
+}
+
+export async function queryFor<Type extends AnswerType>(
+  type: Type,
+  to: Address,
+  source: Address | undefined,
+  encode: Encode,
+  { waitMs = 1000, onUnreadable }: QueryOptions = {},
+): Promise<Answer<Extract<ControlMessage, { type: Type }>> | undefined> {
+  const { socket, own } = await openSocket(to, source);
+  const nonce = randomBytes(8).readBigUInt64BE();
+  const isAnswer = (message?: ControlMessage): message is Extract<ControlMessage, { type: Type }> =>
+    message?.type === type && "nonce" in message && message.nonce === nonce;
   try {
-    await once(socket.bind(0, source?.toString() ?? (await sourceToward(to))), "listening");
-    const { address, port } = socket.address();
-    const nonce = randomBytes(8).readBigUInt64BE();
     const arrivals = on(socket, "message", { signal: AbortSignal.timeout(waitMs) });
-    const question = encode(nonce, { address: Address.from(address), port });
+    const question = encode(nonce, own);
     const startMs = performance.now();
     socket.send(question, LispPort.Control, to.toString(), (error) => error && socket.emit("error", error));
 
     for await (const [bytes, sender] of arrivals as AsyncIterable<[Buffer, { address: string }]>) {
       const rttMs = performance.now() - startMs;
-      const reply = replyIn(bytes, onUnreadable);
-      if (reply?.nonce === nonce) return { from: sender.address, rttMs, reply };
+      const reply = messageIn(bytes, onUnreadable);
+      if (isAnswer(reply)) return { from: sender.address, rttMs, reply };
     }
     return undefined;
   } catch (error) {
@@ -53,10 +65,25 @@ export async function query(
   }
 }
 
-function replyIn(bytes: Buffer, onUnreadable: QueryOptions["onUnreadable"]): MapReply | undefined {
+/** It is not connected, as the answer may come from an ETR. */
+export async function openSocket(to: Address, source?: Address): Promise<{ socket: Socket; own: Endpoint }> {
+  const socket = socketFor(to);
   try {
-    const message = decodeMessage(bytes);
-    return message.type === "map-reply" ? message : undefined;
+    await once(socket.bind(0, source?.toString() ?? (await sourceToward(to))), "listening");
+  } catch (error) {
+    socket.close();
+    throw error;
+  }
+  const { address, port } = socket.address();
+  return { socket, own: { address: Address.from(address), port } };
+}
+
+export function messageIn(
+  bytes: Buffer,
+  onUnreadable?: QueryOptions["onUnreadable"],
+): ControlMessage | undefined {
+  try {
+    return decodeMessage(bytes);
   } catch (error) {
     if (!(error instanceof DecodeError)) throw error;
     onUnreadable?.(error);

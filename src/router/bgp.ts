@@ -37,7 +37,7 @@ export class Bgp {
     const distributor = (this.distributor = new Distributor(this.options(), this.log, performance.now()));
     this.files = new FileFeed(distributor);
     node.adopt("distributor", distributor);
-    node.resolveOthersBy((inquiry, nowMs) => distributor.pullServer.onRequest(inquiry, nowMs));
+    node.resolveOther = (inquiry, nowMs) => distributor.pullServer.onRequest(inquiry, nowMs);
 
     if (settings.neighbours.length === 0) return;
     this.daemon = new ExaBgp(

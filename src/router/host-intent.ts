@@ -27,6 +27,7 @@ export function hostIntentOf(
       ...(bgp?.exits ?? []).flatMap(({ locator }) => locator ?? []),
       ...remotes.flatMap(({ via, address }) => [...via, address]),
       ...mapResolvers,
+      ...config.ddtRoots,
       ...mapServers.map(({ address }) => address),
     ],
     forwardsNatively:

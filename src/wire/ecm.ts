@@ -2,11 +2,12 @@
  * Encapsulated Control Message (RFC 9301 §5.8).
  *
  *     |Type=8 |S|D|                    Reserved                       |
- *     IP header, UDP header, control message
+ *     With S Authentication Data; IP header, UDP header, control message
  */
 import { fold, Ipv4, Ipv6, Protocol, setIpv4Checksum, sumBytes, Udp } from "../net/ip.js";
 import { DecodeError, EncodeError } from "./errors.js";
 import { bitIf, firstWord, hasBit, MessageType } from "./first-word.js";
+import { readEcmAuthentication, writeEcmAuthentication, type EcmAuthentication } from "./lisp-sec.js";
 import type { PlainMessage } from "./message.js";
 import type { Reader } from "./reader.js";
 import { parseIp, type Writer } from "./writer.js";
@@ -21,6 +22,7 @@ export interface Ecm {
   readonly sourcePort: number;
   readonly destinationPort: number;
   readonly message: PlainMessage;
+  readonly authentication?: EcmAuthentication | undefined;
 }
 
 const enum Bit {
@@ -32,7 +34,7 @@ const INNER_TTL = 64;
 
 /** The inner lengths and checksums are not checked: the outer ones cover them, and peers get them wrong. */
 export function readEcm(reader: Reader, word: number, readMessage: (reader: Reader) => PlainMessage): Ecm {
-  if (hasBit(word, Bit.Security)) throw new DecodeError("unsupported", 0, "LISP-SEC is not supported");
+  const authentication = hasBit(word, Bit.Security) ? readEcmAuthentication(reader) : undefined;
   const start = reader.offset;
   const first = reader.u8();
   const family = first >> 4;
@@ -48,7 +50,7 @@ export function readEcm(reader: Reader, word: number, readMessage: (reader: Read
   reader.skip(optionBytes);
   const [sourcePort, destinationPort] = [reader.u16(), reader.u16()];
   reader.skip(4);
-  return {
+  const ecm: Ecm = {
     type: "ecm",
     ddt: hasBit(word, Bit.Ddt),
     source,
@@ -57,6 +59,7 @@ export function readEcm(reader: Reader, word: number, readMessage: (reader: Read
     destinationPort,
     message: readMessage(reader),
   };
+  return authentication ? { ...ecm, authentication } : ecm;
 }
 
 export function writeEcm(
@@ -68,7 +71,9 @@ export function writeEcm(
   if (source.family !== destination.family)
     throw new EncodeError("the ECM's source and destination differ in family");
   const ipv4 = source.family === 4;
-  writer.u32(firstWord(MessageType.Ecm, bitIf(ecm.ddt, Bit.Ddt)));
+  const flags = bitIf(ecm.authentication !== undefined, Bit.Security) | bitIf(ecm.ddt, Bit.Ddt);
+  writer.u32(firstWord(MessageType.Ecm, flags));
+  if (ecm.authentication) writeEcmAuthentication(writer, ecm.authentication);
 
   const ip = writer.offset;
   if (ipv4) writer.u32(0x45000000).u32(0).u8(INNER_TTL).u8(Protocol.Udp).u16(0);

@@ -3,6 +3,7 @@ import { readEcm, writeEcm, type Ecm } from "./ecm.js";
 import { DecodeError, EncodeError } from "./errors.js";
 import { MessageType } from "./first-word.js";
 import { readMapNotify, writeMapNotify, type MapNotify, type MapNotifyAck } from "./map-notify.js";
+import { readMapReferral, writeMapReferral, type MapReferral } from "./map-referral.js";
 import { readMapRegister, writeMapRegister, type MapRegister } from "./map-register.js";
 import { readMapReply, writeMapReply, type MapReply } from "./map-reply.js";
 import { readMapRequest, writeMapRequest, type MapRequest } from "./map-request.js";
@@ -10,7 +11,7 @@ import { asBuffer, Reader } from "./reader.js";
 import { Writer } from "./writer.js";
 
 /** Later releases may add types. */
-export type PlainMessage = MapRequest | MapReply | MapRegister | MapNotify | MapNotifyAck;
+export type PlainMessage = MapRequest | MapReply | MapRegister | MapNotify | MapNotifyAck | MapReferral;
 export type ControlMessage = PlainMessage | Ecm;
 
 /**
@@ -44,7 +45,7 @@ function readPlain(reader: Reader): PlainMessage {
     case MessageType.MapNotifyAck:
       return readMapNotify(reader, word);
     case MessageType.MapReferral:
-      throw new DecodeError("unsupported", start, "Map-Referral (LISP-DDT) is not supported");
+      return readMapReferral(reader, word);
     case MessageType.Ecm:
       throw new DecodeError("malformed", start, "an ECM holds another");
     default:
@@ -66,6 +67,9 @@ function writePlain(writer: Writer, message: PlainMessage): void {
     case "map-notify":
     case "map-notify-ack":
       writeMapNotify(writer, message);
+      break;
+    case "map-referral":
+      writeMapReferral(writer, message);
       break;
     default:
       throw new EncodeError(`unknown message type ${String((message as { type: unknown }).type)}`);

@@ -78,7 +78,7 @@ export function readRecord(reader: Reader): MappingRecord {
   };
 }
 
-function readLocator(reader: Reader): LocatorRecord {
+export function readLocator(reader: Reader): LocatorRecord {
   const [priority, weight, multicastPriority, multicastWeight] = [
     reader.u8(),
     reader.u8(),
@@ -106,19 +106,20 @@ export function writeRecord(writer: Writer, record: MappingRecord): void {
       (record.authoritative ? Flag.Authoritative : 0),
   );
   writeAddress(writer.u16(fitting(record.version, 12, "the version")), record.eid);
+  for (const locator of record.locators) writeLocator(writer, locator);
+}
 
-  for (const locator of record.locators) {
-    writer.u8(locator.priority, "the priority").u8(locator.weight, "the weight");
-    writer
-      .u8(locator.multicastPriority, "the multicast priority")
-      .u8(locator.multicastWeight, "the multicast weight");
-    writer.u16(
-      (locator.local ? Flag.Local : 0) |
-        (locator.probed ? Flag.Probed : 0) |
-        (locator.reachable ? Flag.Reachable : 0),
-    );
-    writeAddress(writer, locator.address);
-  }
+export function writeLocator(writer: Writer, locator: LocatorRecord): void {
+  writer.u8(locator.priority, "the priority").u8(locator.weight, "the weight");
+  writer
+    .u8(locator.multicastPriority, "the multicast priority")
+    .u8(locator.multicastWeight, "the multicast weight");
+  writer.u16(
+    (locator.local ? Flag.Local : 0) |
+      (locator.probed ? Flag.Probed : 0) |
+      (locator.reachable ? Flag.Reachable : 0),
+  );
+  writeAddress(writer, locator.address);
 }
 
 export function recordBytes(record: MappingRecord): number {

@@ -51,6 +51,9 @@ export function writeRegistration(writer: Writer, word: number, body: Registrati
   writer.u8(body.keyId, "the Key ID").u8(body.algorithmId, "the Algorithm ID");
   writer.counted(() => writer.hex(body.authenticationData, "the authentication data"));
   for (const record of body.records) writeRecord(writer, record);
-  if (body.identity)
-    writer.hex(body.identity.xtrId, "the xTR-ID", 16).u64(body.identity.siteId, "the Site-ID");
+  if (body.identity) writeIdentity(writer, body.identity);
+}
+
+export function writeIdentity(writer: Writer, { xtrId, siteId }: XtrIdentity): void {
+  writer.hex(xtrId, "the xTR-ID", 16).u64(siteId, "the Site-ID");
 }

@@ -16,7 +16,7 @@ import {
   transfer,
   type Lab,
 } from "../support/labs.js";
-import { oorMapServer, oorRtr, oorXtr, startOor } from "./oor.js";
+import { mixes, oorMapServer, oorRtr, oorXtr, startOor } from "./oor.js";
 
 type Make = "xtr" | "oor";
 
@@ -33,13 +33,6 @@ interface Mix {
 }
 
 const SECOND_UPLINK = { address: "198.51.100.138", gateway: "198.51.100.129" };
-
-function mixes(roles: string[]) {
-  const all = Array.from({ length: 2 ** roles.length - 1 }, (_, bits) =>
-    roles.map((role, i) => [role, (bits >> i) & 1 ? "oor" : "xtr"]),
-  );
-  return all.map(Object.fromEntries);
-}
 
 async function build(mix: Mix) {
   const { outer, instance, proxyReply = false } = mix;

@@ -14,12 +14,21 @@ const probing = (seconds: number) =>
     "rloc-probe-retries-interval = 1",
   );
 
+/** Every way to fill the roles, starting with all xtr, but for all Open Overlay Router. */
+export function mixes(roles: string[]) {
+  const all = Array.from({ length: 2 ** roles.length - 1 }, (_, bits) =>
+    roles.map((role, i) => [role, (bits >> i) & 1 ? "oor" : "xtr"]),
+  );
+  return all.map(Object.fromEntries);
+}
+
 export interface XtrOptions {
   /** The first is preferred. */
   locators: string[];
   eids: string[];
   instance: number;
   mapServer: string;
+  mapResolver?: string;
   key: string;
   proxyReply?: boolean;
   /** An RTR on the way to its locator. */
@@ -27,7 +36,18 @@ export interface XtrOptions {
   proxyEtr?: string;
 }
 
-export function oorXtr({ locators, eids, instance, mapServer, key, proxyReply, via, proxyEtr }: XtrOptions) {
+export function oorXtr(options: XtrOptions) {
+  const {
+    locators,
+    eids,
+    instance,
+    mapServer,
+    mapResolver = mapServer,
+    key,
+    proxyReply,
+    via,
+    proxyEtr,
+  } = options;
   const hop = (address: string) =>
     block("elp-node", `address = ${address}`, "strict = true", "probe = true", "lookup = false");
   const rlocs = (via ? ["path"] : locators).map((address, i) =>
@@ -36,7 +56,7 @@ export function oorXtr({ locators, eids, instance, mapServer, key, proxyReply, v
   return [
     "operating-mode = xTR",
     probing(2),
-    `map-resolver = { ${mapServer} }`,
+    `map-resolver = { ${mapResolver} }`,
     block(
       "map-server",
       `address = ${mapServer}`,
@@ -58,6 +78,27 @@ export function oorMapServer(device: string, sites: { key: string; eids: string[
     `control-iface = ${device}`,
     ...sites.flatMap(({ key, eids }) => eids.map((eid) => site(key, eid))),
   ];
+}
+
+export function oorDdtNode(device: string, own: string[], delegations, instance: number) {
+  const eid = (prefix: string) => [`eid-prefix = ${prefix}`, `iid = ${instance}`];
+  return [
+    "operating-mode = DDT",
+    `control-iface = ${device}`,
+    ...own.map((prefix) => block("ddt-auth-site", ...eid(prefix))),
+    ...delegations.map(({ prefix, nodes, "map-servers": servers }) =>
+      block(
+        "ddt-deleg-site",
+        ...eid(prefix),
+        `delegation-type = ${nodes ? "CHILD_DDT_NODE" : "MAP_SERVER_DDT_NODE"}`,
+        `deleg-nodes = { ${nodes ?? servers} }`,
+      ),
+    ),
+  ];
+}
+
+export function oorDdtResolver(device: string, root: string) {
+  return ["operating-mode = DDT-MR", `control-iface = ${device}`, `ddt-root-addresses = { ${root} }`];
 }
 
 export function oorRtr(device: string, family: 4 | 6, mapResolver: string) {

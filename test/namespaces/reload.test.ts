@@ -20,9 +20,8 @@ function rewrite(lab: Lab, node: string, change: object) {
   writeFileSync(configFile, JSON.stringify({ ...JSON.parse(readFileSync(configFile, "utf8")), ...change }));
 }
 
-async function reload(lab: Lab, node: string, change: object) {
-  rewrite(lab, node, change);
-  return (await lab.router(node).ask({ command: "reload" })).changed;
+function reload(lab: Lab, node: string, change: object) {
+  return lab.router(node).reconfigure(change);
 }
 
 /** Keeps echoes of many flows going, with no pause, until `work` is done. Returns how many were lost. */

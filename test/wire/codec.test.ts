@@ -4,8 +4,9 @@ import { describe, expect, test } from "vitest";
 import { Address } from "../../src/net/address.js";
 import { describeDataHeader, isNewerVersion } from "../../src/wire/data-header.js";
 import * as library from "../../src/wire/index.js";
+import { REFERRAL_ACTIONS } from "../../src/wire/map-referral.js";
 import { ACTIONS } from "../../src/wire/record.js";
-import { locatorRecord, record, register, request } from "../support/messages.js";
+import { locatorRecord, record, register, reply, request } from "../support/messages.js";
 import { onesSum, pseudoHeader } from "../support/packets.js";
 import { Random } from "../support/random.js";
 
@@ -53,7 +54,7 @@ const { address } = fc.letrec((tie) => ({
 const numbers = Object.fromEntries(
   ["priority", "weight", "multicastPriority", "multicastWeight"].map((name) => [name, uint(8)]),
 );
-const mappingRecord = shape({
+const recordFields = {
   eid: address,
   maskLength: uint(8),
   ttlMinutes: uint(32),
@@ -61,6 +62,22 @@ const mappingRecord = shape({
   authoritative: fc.boolean(),
   version: uint(12),
   locators: few(shape({ address, ...numbers, ...flags("local", "probed", "reachable") })),
+};
+const mappingRecord = shape(recordFields);
+const identity = shape({ xtrId: hex(16), siteId: uint64 });
+const eidPrefix = { eid: address, maskLength: uint(8) };
+const hmacField = { hmacId: uint(16), hmac: hex(0, 32) };
+const eidAd = shape({
+  kdfId: uint(16),
+  authorization: fc.option(shape({ ...flags("etrCantSign"), prefixes: few(shape(eidPrefix)), ...hmacField })),
+});
+const signature = shape({
+  originalTtlMinutes: uint(32),
+  expiration: uint(32),
+  inception: uint(32),
+  keyTag: uint(16),
+  algorithmId: uint(8),
+  hex: hex(0, 40),
 });
 const registration = {
   nonce: uint64,
@@ -68,22 +85,45 @@ const registration = {
   algorithmId: uint(8),
   authenticationData: hex(0, 32),
   records: few(mappingRecord),
-  identity: fc.option(shape({ xtrId: hex(16), siteId: uint64 })),
+  identity: fc.option(identity),
 };
 const typed = (type: string, fields: object) => shape({ type: fc.constant(type), ...fields });
+const requestFields = {
+  ...flags("authoritative", "probe", "smr", "pitr", "smrInvoked", "localXtr", "dontReply"),
+  nonce: uint64,
+  sourceEid: address,
+  itrRlocs: few(address, 1),
+  records: few(shape(eidPrefix)),
+  mapping: fc.option(mappingRecord),
+};
+const replyFields = {
+  ...flags("probe", "echoNonce", "security"),
+  nonce: uint64,
+  records: few(mappingRecord),
+};
 const PLAIN = {
-  "map-request": typed("map-request", {
-    ...flags("authoritative", "probe", "smr", "pitr", "smrInvoked", "localXtr", "dontReply"),
-    nonce: uint64,
-    sourceEid: address,
-    itrRlocs: few(address, 1),
-    records: few(shape({ eid: address, maskLength: uint(8) })),
-    mapping: fc.option(mappingRecord),
+  "map-request": typed("map-request", requestFields),
+  subscription: typed("map-request", {
+    ...requestFields,
+    records: few(shape({ ...eidPrefix, notify: fc.constant(true) })),
+    identity,
   }),
-  "map-reply": typed("map-reply", {
-    ...flags("probe", "echoNonce", "security"),
+  "map-reply": typed("map-reply", replyFields),
+  "protected reply": typed("map-reply", {
+    ...replyFields,
+    security: fc.constant(true),
+    authentication: shape({ eidAd, ...hmacField }),
+  }),
+  "map-referral": typed("map-referral", {
     nonce: uint64,
-    records: few(mappingRecord),
+    records: few(
+      shape({
+        ...recordFields,
+        action: fc.constantFrom(...REFERRAL_ACTIONS),
+        incomplete: fc.boolean(),
+        signatures: few(signature),
+      }),
+    ),
   }),
   "map-register": typed("map-register", {
     ...flags("proxyReply", "security", "eidNotify", "ttlTimeout", "merge", "wantNotify"),
@@ -92,50 +132,73 @@ const PLAIN = {
   "map-notify": typed("map-notify", registration),
   "map-notify-ack": typed("map-notify-ack", registration),
 };
-const ecm = fc.constantFrom(1, 4).chain((words) =>
-  typed("ecm", {
-    ddt: fc.boolean(),
-    source: ip(words),
-    destination: ip(words),
-    sourcePort: uint(16),
-    destinationPort: uint(16),
-    message: fc.oneof(...Object.values(PLAIN)),
-  }),
-);
+const ecm = (more = {}) =>
+  fc.constantFrom(1, 4).chain((words) =>
+    typed("ecm", {
+      ddt: fc.boolean(),
+      source: ip(words),
+      destination: ip(words),
+      sourcePort: uint(16),
+      destinationPort: uint(16),
+      message: fc.oneof(...Object.values(PLAIN)),
+      ...more,
+    }),
+  );
 
-describe.each(Object.entries({ ...PLAIN, ecm }))("%s", (_, arbitrary) => {
-  test("survives encoding and decoding", () => {
-    fc.assert(
-      fc.property(
-        arbitrary,
-        (message) => void expect(decodeMessage(encodeMessage(message))).toEqual(message),
-      ),
-    );
-  });
+const authentication = shape({
+  requestedHmacId: uint(16),
+  keyId: uint(8),
+  wrappingId: uint(8),
+  otk: hex(24),
+  eidAd,
+});
 
-  test("yields only typed errors when it is damaged or cut short", () => {
-    const random = new Random(6);
-    const outcomes = new Set<string>();
-    for (const message of fc.sample(arbitrary, { seed: 6, numRuns: 100 })) {
-      const bytes = Buffer.from(encodeMessage(message));
-      expect(() => decodeMessage(bytes.subarray(0, random.below(bytes.length)))).toThrow(DecodeError);
-      for (let i = 0; i < 60; i++) {
-        const damaged = random.damage(bytes);
-        try {
-          verifyMessage(damaged, "key", { recordsOnly: true });
-          encodeMessage(decodeMessage(damaged));
-          outcomes.add("decoded");
-        } catch (error) {
-          if (!(error instanceof DecodeError)) throw error;
-          outcomes.add(error.code);
+/** The one length at which a message can be cut and still be read: without its Site-ID, or its LISP-SEC data. */
+function wholeWithout({ message, ...outer }, length: number) {
+  const inner = message ?? outer;
+  if (inner.type === "map-request" && inner.identity) return length - 8;
+  if (inner.type !== "map-reply" || !inner.authentication) return undefined;
+  return length - encodeMessage(inner).length + encodeMessage({ ...inner, authentication: undefined }).length;
+}
+
+describe.each(Object.entries({ ...PLAIN, ecm: ecm(), "protected ecm": ecm({ authentication }) }))(
+  "%s",
+  (_, arbitrary) => {
+    test("survives encoding and decoding", () => {
+      fc.assert(
+        fc.property(
+          arbitrary,
+          (message) => void expect(decodeMessage(encodeMessage(message))).toEqual(message),
+        ),
+      );
+    });
+
+    test("yields only typed errors when it is damaged or cut short", () => {
+      const random = new Random(6);
+      const outcomes = new Set<string>();
+      for (const message of fc.sample(arbitrary, { seed: 6, numRuns: 100 })) {
+        const bytes = Buffer.from(encodeMessage(message));
+        const length = random.below(bytes.length);
+        const cut = bytes.subarray(0, length === wholeWithout(message, bytes.length) ? length - 1 : length);
+        expect(() => decodeMessage(cut)).toThrow(DecodeError);
+        for (let i = 0; i < 60; i++) {
+          const damaged = random.damage(bytes);
+          try {
+            verifyMessage(damaged, "key", { recordsOnly: true });
+            encodeMessage(decodeMessage(damaged));
+            outcomes.add("decoded");
+          } catch (error) {
+            if (!(error instanceof DecodeError)) throw error;
+            outcomes.add(error.code);
+          }
         }
       }
-    }
-    expect([...outcomes]).toEqual(
-      expect.arrayContaining(["decoded", "truncated", "unknown-afi", "unknown-type"]),
-    );
-  });
-});
+      expect([...outcomes]).toEqual(
+        expect.arrayContaining(["decoded", "truncated", "unknown-afi", "unknown-type"]),
+      );
+    });
+  },
+);
 
 // Each is laid out by hand from the RFC's figure.
 test.each([
@@ -193,6 +256,50 @@ test.each([
     }),
     "10000001 0000000000000001 4003 0000 0a 00 0008 0005 0001 c0000209 4003 0000 01 00 000e 0011 6100 4003 0000 05 03 0002 beef 0018 0001 0a020000",
   ],
+  [
+    request("10.2.0.0/24", {
+      records: [{ eid: "10.2.0.0", maskLength: 24, notify: true }],
+      identity: { xtrId: "11".repeat(16), siteId: 5n },
+    }),
+    `10100001 0000000000000001 0000 0001 c0000263 80 18 0001 0a020000 ${"11".repeat(16)} 0000000000000005`,
+  ],
+  [
+    {
+      type: "map-referral",
+      nonce: 3n,
+      records: [
+        record("10.2.0.0/16", ["192.0.2.5"], {
+          action: "ms-ack",
+          incomplete: true,
+          signatures: [
+            { originalTtlMinutes: 1, expiration: 2, inception: 3, keyTag: 4, algorithmId: 2, hex: "abcd" },
+          ],
+        }),
+      ],
+    },
+    `60000001 0000000000000003 0000000f 01 10 5800 1000 0001 0a020000 01 64 ff 00 0005 0001 c0000205
+     00000001 00000002 00000003 0004 0002 02 00 0000 abcd`,
+  ],
+  [
+    {
+      ...reply(2n, []),
+      security: true,
+      authentication: {
+        eidAd: {
+          kdfId: 2,
+          authorization: {
+            etrCantSign: true,
+            prefixes: [{ eid: "10.2.0.0", maskLength: 24 }],
+            hmacId: 1,
+            hmac: "aa".repeat(12),
+          },
+        },
+        hmacId: 2,
+        hmac: "bb".repeat(16),
+      },
+    },
+    `22000000 0000000000000002 01000000 001c 0002 01 80 0001 00 18 0001 0a020000 ${"aa".repeat(12)} 0014 0002 ${"bb".repeat(16)}`,
+  ],
 ])("vector %# has the RFC's bytes", (message, text) => {
   expect(hexOf(encodeMessage(message))).toBe(hexOf(bytesOf(text)));
   expect(decodeMessage(new Uint8Array(bytesOf(text)))).toEqual(message);
@@ -227,8 +334,8 @@ test.each([
 test.each([
   ["truncated", ""],
   ["unknown-type", "f0000000"],
-  ["unsupported", "60000000"],
-  ["unsupported", "88000000 45"],
+  ["unsupported", "88000000 07000000"],
+  ["malformed", "22000000 0000000000000002 01000000 0003 0000"],
   ["unknown-afi", "10000001 0000000000000001 0063"],
   [
     "malformed",
@@ -323,6 +430,13 @@ test("the library exports the codec and nothing else", async () => {
     "signMessage",
     "verifyMessage",
   ]);
+});
+
+test("an xTR-ID without a Site-ID, as lispers.net sends it, is read", () => {
+  const bytes = bytesOf(
+    `10100001 0000000000000001 0000 0001 c0000263 80 18 0001 0a020000 ${"11".repeat(16)}`,
+  );
+  expect(decodeMessage(bytes).identity).toEqual({ xtrId: "11".repeat(16), siteId: 0n });
 });
 
 test("versions are ordered in a circle", () => {

@@ -9,7 +9,7 @@ import type { Datagram, Environment } from "../environment.js";
 import { isOurKind } from "../identity.js";
 import { hopsOf, ownLocatorRecord, XTR_MARK } from "../locators.js";
 import { bestMatch, type Inquiry, type Replier } from "../replier.js";
-import { authenticate, encodeSigned, signingFor } from "../signing.js";
+import { acknowledge, authenticate, signingFor } from "../signing.js";
 import type { Solicitor } from "../solicitor.js";
 import { Database, type DatabaseOptions, type OwnMapping, type Preference } from "./database.js";
 import { Departures } from "./departures.js";
@@ -120,7 +120,7 @@ export class Etr {
       if (!question || !best)
         return request.probe && this.options.relays ? [[relayRecord(asked, datagram.local)]] : [];
       if (request.probe) return [[markProbed(database.recordOf(best), datagram.local)]];
-      const records = replier.recordsFor(database.mappings, best, question, replyTo.address, (own) =>
+      const records = replier.recordsFor(database.mappings, best, question, inquiry, (own) =>
         database.recordOf(own, replyTo.address),
       );
       this.solicitor.remember(inquiry, eidOf(records[0]) ?? best.eid, records[0].ttlMinutes, nowMs);
@@ -130,8 +130,9 @@ export class Etr {
     else this.env.drops["request-not-ours"]++;
   }
 
-  onNotify(notify: MapNotify, { bytes, from, local }: Datagram, nowMs: number): void {
+  onNotify(notify: MapNotify, datagram: Datagram, nowMs: number): void {
     const { env } = this;
+    const { bytes, from } = datagram;
     if (this.registrars.some((registrar) => registrar.onNotify(notify, bytes, nowMs))) return;
     const server = this.registrars.find((registrar) => registrar.server.address.equals(from.address))?.server;
     const signing = server && authenticate(bytes, notify, server.key, env.strict);
@@ -140,9 +141,7 @@ export class Etr {
       return;
     }
     this.departures.onNotify(notify, from.address.toString(), nowMs);
-    env.send("map-notify-acks-sent", from, encodeSigned({ ...notify, type: "map-notify-ack" }, signing), {
-      from: local,
-    });
+    acknowledge(env, notify, signing, datagram);
   }
 
   /** An ITR sent a packet by a mapping that is no longer right. */

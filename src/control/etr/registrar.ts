@@ -235,7 +235,7 @@ export class Registrar implements Role {
     const { server, identity } = this;
     const flags = {
       proxyReply: server.proxyReply,
-      security: false,
+      security: true,
       eidNotify: false,
       ttlTimeout: false,
       merge: true,

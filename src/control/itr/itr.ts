@@ -1,18 +1,21 @@
 import { isSame } from "../../base/same.js";
+import { Secret } from "../../base/secret.js";
 import type { Address } from "../../net/address.js";
-import type { MapReply } from "../../wire/map-reply.js";
+import type { MapNotify } from "../../wire/map-notify.js";
 import type { MapRequest } from "../../wire/map-request.js";
 import type { MappingRecord } from "../../wire/record.js";
 import { eidCovers, eidOf, hostEid, type Eid } from "../eid.js";
-import type { Environment } from "../environment.js";
+import type { Datagram, Environment } from "../environment.js";
+import { pubSubKeyOf, Wrapping } from "../lisp-sec/one-time-keys.js";
+import { acknowledge, authenticate } from "../signing.js";
 import { LearnedMappings, type CacheOptions } from "./learned-mappings.js";
-import { Resolver, type Demand, type ResolverClient } from "./resolver.js";
+import { Resolver, type Demand, type ResolverClient, type ResolverOptions } from "./resolver.js";
+import { Subscriptions, type Subscriber, type Subscription } from "./subscriptions.js";
 
 /** Sites register every minute, and may need a second try. */
 const REREGISTRATION_MS = 130_000;
 
-export interface ItrOptions extends CacheOptions {
-  readonly resolvers: readonly Address[];
+export interface ItrOptions extends CacheOptions, ResolverOptions {
   readonly isProxy: boolean;
 }
 
@@ -22,18 +25,18 @@ interface Answer {
 }
 
 /** The ITR's control plane: turns misses and SMRs into questions, and their answers into cache entries. */
-export class Itr implements ResolverClient {
+export class Itr implements ResolverClient, Subscriber {
   readonly resolver: Resolver;
   readonly learned: LearnedMappings;
+  readonly subscriptions: Subscriptions;
 
   constructor(
-    env: Environment,
+    private readonly env: Environment,
     private options: ItrOptions,
   ) {
-    this.resolver = new Resolver(env, options.resolvers, this);
-    this.learned = new LearnedMappings(env, options, (eid, nowMs) =>
-      this.resolver.ask({ eid, pitr: this.options.isProxy }, nowMs),
-    );
+    this.resolver = new Resolver(env, options, this);
+    this.learned = new LearnedMappings(env, options, (eid, nowMs) => this.refresh(eid, nowMs));
+    this.subscriptions = new Subscriptions(env, this);
   }
 
   /**
@@ -42,7 +45,12 @@ export class Itr implements ResolverClient {
    */
   use(options: ItrOptions | undefined): void {
     const { learned } = this;
-    const meaningOf = (some: ItrOptions | undefined): unknown[] => [some?.proxyEtrs, some?.usesVersions];
+    const meaningOf = (some: ItrOptions | undefined): unknown[] => [
+      some?.proxyEtrs,
+      some?.usesVersions,
+      some?.lispSec?.required,
+      some?.subscriber !== undefined,
+    ];
     const isValid = isSame(meaningOf(options), meaningOf(this.options));
     // Another resolver may well know what the last one denied.
     const deniesAlike = isSame(options?.resolvers, this.options.resolvers);
@@ -50,9 +58,10 @@ export class Itr implements ResolverClient {
       ({ eid, action }) =>
         !isValid || (action !== undefined && !deniesAlike) || !this.options.caches.has(eid.instance),
     );
+    if (!options?.subscriber) this.subscriptions.clear();
     if (!options) return;
     learned.options = this.options = options;
-    this.resolver.use(options.resolvers);
+    this.resolver.use(options);
   }
 
   onMiss(instance: number, sourceEid: Address, destination: Address, nowMs: number): void {
@@ -92,9 +101,70 @@ export class Itr implements ResolverClient {
     return cached !== undefined && cached.action !== "send-map-request";
   }
 
-  accept({ eid: question, smrInvoked }: Demand, reply: MapReply, from: Address, nowMs: number): boolean {
+  /** Returns whether it confirms a subscription, or is published under one. */
+  onNotify(notify: MapNotify, datagram: Datagram, nowMs: number): boolean {
+    const { env, resolver } = this;
+    const { nonce, records } = notify;
+    const query = resolver.subscribing(nonce);
+    if (!query?.protection)
+      return resolver.isFarewell(nonce) || this.subscriptions.onNotify(notify, datagram, nowMs);
+
+    // The key depends on the wrapping that the Map-Server saw, which a DDT Map-Resolver takes off.
+    const { otk } = query.protection;
+    const signing = [Wrapping.Aes, Wrapping.Null]
+      .map((wrapping) =>
+        authenticate(datagram.bytes, notify, new Secret(pubSubKeyOf(otk, nonce, wrapping)), env.strict),
+      )
+      .find(Boolean);
+    const widest = answersTo(query.demand.eid, records).at(-1);
+    if (!signing) {
+      env.drops["notify-wrong-key"]++;
+    } else if (resolver.settle(query, records, datagram.from.address, nowMs) && widest) {
+      this.subscriptions.add(widest.eid, nonce, signing, datagram.from.address, nowMs);
+      acknowledge(env, notify, signing, datagram);
+    }
+    return true;
+  }
+
+  onPublication(eid: Eid, record: MappingRecord, subscription: Subscription, nowMs: number): void {
     const { learned } = this;
-    const answers = answersTo(question, reply);
+    const around = learned.byEid.covering(eid);
+    if (record.ttlMinutes === 0) {
+      const inner = eid.prefix.equals(subscription.eid.prefix) ? learned.byEid.inside(eid) : [];
+      for (const entry of [learned.byEid.get(eid), ...inner]) if (entry) learned.remove(entry);
+    } else if (around.length > 0 && !this.outlastsDenial(eid, record, nowMs)) {
+      // Where nothing is cached, the record would lack its more-specifics. Where it has no room, they would lack it.
+      const source = { from: subscription.mapServer, widest: subscription.eid };
+      if (!learned.install(eid, record, source, nowMs, false))
+        for (const entry of around) learned.remove(entry);
+    }
+  }
+
+  renew(eid: Eid, nowMs: number): boolean {
+    const { byEid } = this.learned;
+    if (byEid.get(eid)) {
+      this.refresh(eid, nowMs);
+      return true;
+    }
+    this.resolver.unsubscribe(eid);
+    for (const inner of byEid.inside(eid))
+      if (byEid.covering(inner.eid).length === 1 && !this.subscriptions.byEid.get(inner.eid))
+        this.refresh(inner.eid, nowMs);
+    return false;
+  }
+
+  hasRoomToSubscribe(eid: Eid): boolean {
+    return this.subscriptions.size < this.options.limit || this.subscriptions.byEid.get(eid) !== undefined;
+  }
+
+  accept(
+    { eid: question, smrInvoked }: Demand,
+    records: readonly MappingRecord[],
+    from: Address,
+    nowMs: number,
+  ): boolean {
+    const { learned } = this;
+    const answers = answersTo(question, records);
     if (answers.length === 0) return false;
     if (!smrInvoked && this.outlastsDenial(question, answers[answers.length - 1].record, nowMs)) return true;
     const wasCached = learned.byEid.covering(question).length > 0;
@@ -115,9 +185,14 @@ export class Itr implements ResolverClient {
     return true;
   }
 
+  private refresh(eid: Eid, nowMs: number): void {
+    this.resolver.ask({ eid, pitr: this.options.isProxy }, nowMs);
+  }
+
   /**
    * A Map-Server that has restarted denies every site until it registers again, with a short TTL (RFC 9301 §8.3).
-   * Of a site that has really gone, it tells by SMR.
+   * Of a prefix that has moved, it may first hear from the site that stands by, with no reachable locator. Of a site
+   * that has really gone, it tells by SMR or publication.
    */
   private outlastsDenial(
     question: Eid,
@@ -125,7 +200,10 @@ export class Itr implements ResolverClient {
     nowMs: number,
   ): boolean {
     const entry = this.learned.byEid.get(question);
-    const isUnregistered = locators.length === 0 && ttlMinutes === 1 && action === "natively-forward";
+    const isUnregistered =
+      locators.length === 0
+        ? ttlMinutes === 1 && action === "natively-forward"
+        : !locators.some(({ reachable }) => reachable);
     if (!entry || entry.action || entry.gleaned || !isUnregistered) return false;
     entry.deniedMs ??= nowMs;
     return nowMs - entry.deniedMs < REREGISTRATION_MS;
@@ -150,8 +228,8 @@ export class Itr implements ResolverClient {
 }
 
 /** The widest record that holds the question's address, after those inside it. Any others are not believed. */
-function answersTo({ instance, prefix }: Eid, reply: MapReply): Answer[] {
-  const all = reply.records.flatMap((record) => {
+function answersTo({ instance, prefix }: Eid, records: readonly MappingRecord[]): Answer[] {
+  const all = records.flatMap((record) => {
     const eid = eidOf(record);
     return eid?.instance === instance ? { eid, record } : [];
   });

@@ -19,6 +19,8 @@ export interface Registrant {
   readonly local: Address;
   readonly signing: Signing;
   readonly proxyReply: boolean;
+  /** It has LISP-SEC. */
+  readonly canSign: boolean;
 }
 
 /** One xTR's registration. It names no prefix, so the equal ones of a Map-Register can be one object. */

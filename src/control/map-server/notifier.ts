@@ -6,7 +6,7 @@ import { authenticate, encodeSigned } from "../signing.js";
 import type { Registrant } from "./holding.js";
 
 /** The wait after each send (RFC 9301 §5.7). */
-const WAITS_MS = [3000, 3000, 3000, 6000, 12_000, 24_000];
+export const NOTIFY_WAITS_MS = [3000, 3000, 3000, 6000, 12_000, 24_000];
 const MAX_PENDING = 16384;
 const MAX_PENDING_BYTES = 8 << 20;
 const TICK_MS = 100;
@@ -66,7 +66,7 @@ export class Notifier implements Role {
     for (const pending of this.byKey.values()) {
       if (pending.dueMs <= nowMs && this.admit(pending, nowMs)) {
         this.env.send("map-notifies-sent", pending.to.from, pending.bytes, { from: pending.to.local });
-        pending.dueMs = nowMs + (WAITS_MS.at(pending.sends++) ?? Infinity);
+        pending.dueMs = nowMs + (NOTIFY_WAITS_MS.at(pending.sends++) ?? Infinity);
       }
       if (pending.dueMs === Infinity) this.remove(pending);
       nextMs = Math.min(nextMs, pending.dueMs);

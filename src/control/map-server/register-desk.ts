@@ -57,7 +57,15 @@ export class RegisterDesk {
     }
     const { identity, nonce } = register;
     const proxyReply = register.proxyReply || signer.site.proxyReply;
-    const registrant = { ...signer, key: keyOf(register), identity, from, local, proxyReply };
+    const registrant = {
+      ...signer,
+      key: keyOf(register),
+      identity,
+      from,
+      local,
+      proxyReply,
+      canSign: register.security,
+    };
     const nonceObjection = this.takeNonce(registrant, register, nowMs);
     if (nonceObjection) {
       this.refuse(nonceObjection, from.address, known.at(0), nowMs);

@@ -2,7 +2,6 @@ import { isDeepStrictEqual } from "node:util";
 import { Rotation } from "../../base/rotation.js";
 import { EidMap, eidText, type Eid } from "../eid.js";
 import type { Environment, Role } from "../environment.js";
-import type { Solicitor } from "../solicitor.js";
 import { activeClaims, mergedRecord, sameSite, type Claim, type Holding } from "./holding.js";
 import type { Notifier } from "./notifier.js";
 
@@ -21,7 +20,7 @@ export class Registry implements Role {
 
   constructor(
     private readonly env: Environment,
-    private readonly solicitor: Solicitor,
+    private readonly onChange: (eid: Eid, nowMs: number) => void,
     private readonly notifier: Notifier,
   ) {}
 
@@ -98,7 +97,7 @@ export class Registry implements Role {
     }
 
     const after = claims.length > 0 ? mergedRecord(holding) : undefined;
-    if (!isDeepStrictEqual(before, after)) this.solicitor.changed(eid, nowMs);
+    if (!isDeepStrictEqual(before, after)) this.onChange(eid, nowMs);
     if (after && !before)
       this.env.log.info(
         { site: claims[0].registrant.site.name, eid: eidText(eid) },
