@@ -15,11 +15,6 @@ import {
   type Lab,
 } from "../support/labs.js";
 
-function rewrite(lab: Lab, node: string, change: object) {
-  const { configFile } = lab.router(node);
-  writeFileSync(configFile, JSON.stringify({ ...JSON.parse(readFileSync(configFile, "utf8")), ...change }));
-}
-
 function reload(lab: Lab, node: string, change: object) {
   return lab.router(node).reconfigure(change);
 }

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { barChart } from "../../src/planning/bar-chart.js";
+import { barChart } from "../../src/base/bar-chart.js";
 import { compete } from "../../src/planning/competition.js";
 import { compareEgress, delayUnder } from "../../src/planning/egress.js";
 
