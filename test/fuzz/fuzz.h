@@ -36,3 +36,6 @@ bool has_right_checksums(const uint8_t *packet, int length, int protocol, int tr
 
 // kernel.c: stands in for the system calls, and counts the datagrams or packets that it has taken.
 extern int kernel_taken;
+
+// A packet that is written alone lies there, and a joined one does not.
+bool is_in_arena(const void *byte);

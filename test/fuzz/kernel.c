@@ -69,7 +69,7 @@ static int count_joined(const struct iovec *parts, int count) {
   struct batch batch = {.arena = whole, .arena_bytes = length};
   struct segmenter cut;
   CHECK(segmenter_init(&cut, &batch, &(struct packet){0, length, vnet.gso_size, protocol, vnet.csum_start}));
-  CHECK(cut.count == count - 1 && cut.count <= MAX_SEGMENTS);
+  CHECK(cut.count > 1 && cut.count <= MAX_SEGMENTS);
   for (int i = 0; i < cut.count; i++) {
     segment_write(&cut, i, segment);
     CHECK(has_right_checksums(segment, segment_length(&cut, i), protocol, cut.transport));
@@ -80,7 +80,7 @@ static int count_joined(const struct iovec *parts, int count) {
 ssize_t fake_writev(int fd, const struct iovec *parts, int count) {
   for (int i = 0; i < count; i++) touch(parts[i].iov_base, parts[i].iov_len);
   if (fails()) return -1;
-  kernel_taken += count > 2 ? count_joined(parts, count) : 1;
+  kernel_taken += is_in_arena(parts[1].iov_base) ? 1 : count_joined(parts, count);
   return 0;
 }
 

@@ -18,6 +18,8 @@ static struct batch batch = {arena, ARENA_BYTES, incoming, outgoing, deliveries,
 // Packets are laid from the arena's end downwards.
 static int lowest;
 
+bool is_in_arena(const void *byte) { return (uintptr_t)byte - (uintptr_t)arena <= ARENA_BYTES; }
+
 static void allow(int64_t start, int64_t length) {
   if (start >= 0 && length >= 0 && start + length <= ARENA_BYTES)
     ASAN_UNPOISON_MEMORY_REGION(arena + start, length);

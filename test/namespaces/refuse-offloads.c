@@ -3,8 +3,10 @@
 #define _GNU_SOURCE
 #include <errno.h>
 #include <linux/if_tun.h>
+#include <linux/virtio_net.h>
 #include <netinet/udp.h>
 #include <stdarg.h>
+#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
@@ -43,7 +45,8 @@ int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags) {
 }
 
 ssize_t writev(int fd, const struct iovec *parts, int count) {
-  // A packet that needs no offload is a virtio header and one more part.
-  if (refusing("later") && count > 2) return fail(EINVAL);
+  const struct virtio_net_hdr *vnet = parts[0].iov_base;
+  bool is_super = count == 2 && parts[0].iov_len == sizeof *vnet && vnet->gso_type != VIRTIO_NET_HDR_GSO_NONE;
+  if (refusing("later") && is_super) return fail(EINVAL);
   return syscall(SYS_writev, fd, parts, count);
 }
