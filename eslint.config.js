@@ -16,6 +16,7 @@ const LAYERS = [
   "control",
   "reachability",
   "route-control",
+  "coop",
   "diversity",
   "host",
   "config",
@@ -23,8 +24,8 @@ const LAYERS = [
   "management",
   "monitor",
   "lab",
-  "bench",
   "planning",
+  "bench",
   "cli",
 ];
 

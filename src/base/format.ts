@@ -62,8 +62,8 @@ export function formatSeconds(seconds: number): string {
   return `${parts[first]}${"dhms"[first]}${String(parts[first + 1]).padStart(2, "0")}${"dhms"[first + 1]}`;
 }
 
-export function formatPercent(fraction: number): string {
-  return `${Math.round(100 * fraction)}%`;
+export function formatPercent(fraction: number, decimals = 0): string {
+  return `${Math.round(100 * 10 ** decimals * fraction) / 10 ** decimals}%`;
 }
 
 export function formatPathId(pathId: number): string {

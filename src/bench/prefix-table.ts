@@ -1,10 +1,10 @@
 /** A full Internet table for the benchmark: a user's file, or one made up in the shape of a real one. */
-import { readFileSync } from "node:fs";
-import { gunzipSync } from "node:zlib";
-import { fileProblem, UserError } from "../base/errors.js";
-import { seededRandom } from "../base/random.js";
+import { UserError } from "../base/errors.js";
+import { pick, seededRandom } from "../base/random.js";
 import { Address, wordMask, type Family } from "../net/address.js";
-import { parseCidr, Prefix } from "../net/prefix.js";
+import { Prefix } from "../net/prefix.js";
+import { PREFIX_COLUMN } from "../planning/input/prefixes.js";
+import { readTable } from "../planning/input/table.js";
 
 /** How many prefixes had each length in a Tier-1's table of January 2024: 901,899 and 160,147 in all. */
 const LENGTHS: Record<Family, Record<number, number>> = {
@@ -30,11 +30,10 @@ const BLOCKS: Record<Family, [number, number][]> = {
 
 export function generatedPrefixes(): Prefix[] {
   const random = seededRandom(1);
-  const pick = (prefixes: readonly Prefix[]): Prefix => prefixes[Math.floor(random() * prefixes.length)];
   const within = (blocks: readonly Prefix[], length: number, count: number): Prefix[] => {
     const found = new Map<string, Prefix>();
     while (found.size < count) {
-      const prefix = new Prefix(addressIn(pick(blocks), random), length);
+      const prefix = new Prefix(addressIn(pick(blocks, random), random), length);
       found.set(prefix.address.words.join(), prefix);
     }
     return [...found.values()];
@@ -60,24 +59,11 @@ function unicastBlocks(): Prefix[] {
   return firsts.map((first) => Prefix.from(`${first}.0.0.0/8`));
 }
 
-/** The first word of each line, gzipped or not. Lines that start with # or ; are comments. */
-export function readPrefixes(file: string): Prefix[] {
-  let text: string;
-  try {
-    const bytes = readFileSync(file);
-    text = (bytes[0] === 0x1f && bytes[1] === 0x8b ? gunzipSync(bytes) : bytes).toString();
-  } catch (error) {
-    throw new UserError(`${file}: ${fileProblem(error)}`);
-  }
+export async function readPrefixes(file: string): Promise<Prefix[]> {
   const prefixes = new Map<string, Prefix>();
-  for (const [i, line] of text.split("\n").entries()) {
-    const word = /^\s*([^\s#;,]+)/.exec(line)?.[1];
-    if (word === undefined) continue;
-    const cidr = parseCidr(word);
-    if (!cidr) throw new UserError(`${file}:${i + 1}: ${word.slice(0, 50)} is not a prefix`);
-    const prefix = new Prefix(cidr.address, cidr.length);
+  await readTable(file, { columns: { prefix: PREFIX_COLUMN }, hasMore: true }, ({ prefix }) => {
     prefixes.set(`${prefix.address.words.join()}/${prefix.length}`, prefix);
-  }
+  });
   if (![...prefixes.values()].some(({ family }) => family === 4))
     throw new UserError(`${file} has no IPv4 prefix; write one on each line`);
   return [...prefixes.values()];
@@ -88,8 +74,7 @@ export function randomHits(prefixes: readonly Prefix[], count: number): Int32Arr
   const random = seededRandom(2);
   const size = prefixes[0].address.words.length;
   const words = new Int32Array(count * size);
-  for (let i = 0; i < count; i++)
-    words.set(addressIn(prefixes[Math.floor(random() * prefixes.length)], random).words, i * size);
+  for (let i = 0; i < count; i++) words.set(addressIn(pick(prefixes, random), random).words, i * size);
   return words;
 }
 

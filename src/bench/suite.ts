@@ -35,7 +35,7 @@ export async function runSuite(
   for (const program of ["iperf3", "ethtool", "ping"]) requireProgram(program);
   const methods = METHODS.filter(isAvailable);
   // A bad file should show now. It is read again later, so that a million objects do not weigh on the rest.
-  if (prefixFile) readPrefixes(prefixFile);
+  if (prefixFile) await readPrefixes(prefixFile);
   const ifWanted = <T>(part: Part, run: () => Promise<T>): Promise<T> | undefined => {
     if (!parts.includes(part)) return undefined;
     progress(part);
@@ -57,8 +57,8 @@ export async function runSuite(
     progress(`map-server: ${prefixes} prefixes`);
     mapServer.push(await mapServerLoad(prefixes, rounds * seconds));
   }
-  const table = await ifWanted("table", () =>
-    fullTable(prefixFile ? readPrefixes(prefixFile) : generatedPrefixes(), pace),
+  const table = await ifWanted("table", async () =>
+    fullTable(prefixFile ? await readPrefixes(prefixFile) : generatedPrefixes(), pace),
   );
   return { machine: machine(), rounds, seconds, methods, results, idle, table, garbage, mapServer };
 }

@@ -30,9 +30,20 @@ const PCAP_TICKS_PER_SECOND = new Map([
   [0xa1b23c4d, 1e9],
 ]);
 
-export async function* readFrames(source: ByteSource): AsyncGenerator<Frame> {
+export async function isCapture(source: ByteSource): Promise<boolean> {
+  return (await magicsOf(source)).some(
+    (magic) => PCAP_TICKS_PER_SECOND.has(magic) || magic === Block.Section,
+  );
+}
+
+/** The first word, big-endian and little-endian. */
+async function magicsOf(source: ByteSource): Promise<number[]> {
   const start = viewOf(await source.peek(4));
-  const magics = start.byteLength < 4 ? [] : [start.getUint32(0), start.getUint32(0, true)];
+  return start.byteLength < 4 ? [] : [start.getUint32(0), start.getUint32(0, true)];
+}
+
+export async function* readFrames(source: ByteSource): AsyncGenerator<Frame> {
+  const magics = await magicsOf(source);
   const order = magics.findIndex((magic) => PCAP_TICKS_PER_SECOND.has(magic));
   if (order >= 0)
     yield* readPcap(new Input(source), order === 1, PCAP_TICKS_PER_SECOND.get(magics[order]) ?? 1);

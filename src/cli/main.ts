@@ -12,14 +12,13 @@ import {
   instanceArgument,
   intervalArgument,
   prefixArgument,
-  seedArgument,
 } from "./arguments.js";
 import { addBenchCommand } from "./bench.js";
 import { addDiagnosisCommands } from "./diagnosis-commands.js";
 import { addLabCommands } from "./lab-commands.js";
 import type { LigOptions } from "./lig.js";
 import { addOperatorCommands } from "./operate.js";
-import type { PlanOptions } from "./plan.js";
+import { addPlanCommands } from "./plan/commands.js";
 import type { ShowOptions } from "./show.js";
 import { TOPICS, type Topic } from "./topics.js";
 import type { TraceOptions } from "./trace.js";
@@ -153,20 +152,9 @@ addOperatorCommands(program);
 addDiagnosisCommands(program);
 addBenchCommand(program);
 
-const plan = program.command("plan").description("simulate offline; needs no router and no privileges");
-for (const [name, description, run] of [
-  ["route-control", "compare the policies, on sites that compete for links", "planRouteControl"],
-  ["egress", "compare the egress modes, on random pairs of sites", "planEgress"],
-] as const) {
-  plan
-    .command(name)
-    .description(description)
-    .option("--seed <number>", "the same seed gives the same result", seedArgument, 1)
-    .option("--svg <file>", "also draw the result")
-    .option("--json", "print JSON")
-    .action(async (options: PlanOptions) => (await import("./plan.js"))[run](options));
-}
-
+addPlanCommands(
+  program.command("plan").description("answer questions offline; needs no router and no privileges"),
+);
 addLabCommands(program.command("lab").description("run a lab of network namespaces from a topology file"));
 
 // A reader such as `head` may close the pipe early.

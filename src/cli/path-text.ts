@@ -30,7 +30,7 @@ function formatDestination({ prefixes, prefixCount, paths, lastSwitch }: Destina
   const rows = paths.map((path) => [
     ...cellsOf(path, path.drained),
     path.mbps.toFixed(1),
-    ...Object.values(path.shares).map(formatPercent),
+    ...Object.values(path.shares).map((share) => formatPercent(share)),
   ]);
   return [
     `to ${few(names, prefixCount)}`,

@@ -12,3 +12,13 @@ export function showProgress(text: string): void {
 export function endProgress(): void {
   if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE);
 }
+
+/** For work that may be brief, and reports often: it is silent for the first second, and sparing afterwards. */
+export function occasionalProgress(): (text: string) => void {
+  let dueMs = performance.now() + 1000;
+  return (text) => {
+    if (performance.now() < dueMs) return;
+    dueMs = performance.now() + (process.stderr.isTTY ? 200 : 5000);
+    showProgress(text);
+  };
+}

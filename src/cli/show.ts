@@ -2,6 +2,7 @@ import { print, printJson } from "../base/format.js";
 import { ask, findRouter } from "../management/control-client.js";
 import type { Commands, Request } from "../management/protocol.js";
 import { formatBgp, formatPathIds, formatRoutes } from "./bgp-text.js";
+import { formatCoop } from "./coop-text.js";
 import { formatReferrals, formatSubscriptions } from "./mapping-system-text.js";
 import { formatPaths, formatRanks } from "./path-text.js";
 import { formatCounters, formatDatabase, formatMapCache, formatSites, formatSummary } from "./report-text.js";
@@ -24,6 +25,7 @@ const FORMATS: { [Name in Topic]: (report: Commands[Name]["result"]) => string }
   "path-ids": formatPathIds,
   bgp: formatBgp,
   routes: formatRoutes,
+  coop: formatCoop,
   counters: formatCounters,
 };
 

@@ -10,6 +10,7 @@ export const TOPICS = [
   "path-ids",
   "bgp",
   "routes",
+  "coop",
   "counters",
 ] as const;
 

@@ -11,6 +11,7 @@ import {
   type Conflicts,
   type Path,
 } from "./conflict.js";
+import { findCoopConflicts } from "./coop.js";
 import { findMappingSystemConflicts } from "./mapping-system.js";
 import { findPathConflicts } from "./path-ids.js";
 import { findRouteControlConflicts } from "./route-control-conflicts.js";
@@ -26,6 +27,7 @@ export function* findConflicts(config: ConfigFile): Conflicts {
   yield* inSites(config);
   yield* findMappingSystemConflicts(config);
   yield* findRouteControlConflicts(config);
+  yield* findCoopConflicts(config);
   yield* findPathConflicts(config);
   yield* findBgpConflicts(config);
 }
@@ -51,7 +53,7 @@ function* inInstances(config: ConfigFile): Conflicts {
   const hasOtherWork =
     [instances, config.sites, config.paths, config.delegations, config.ddtRoots].some(
       ({ length }) => length > 0,
-    ) || config.bgp !== undefined;
+    ) || (config.bgp ?? config.coop) !== undefined;
   const needsEids = hasPrefixes || !hasOtherWork;
   yield* inAddressSpace(config, config, [], needsEids && !proxyItr && !proxyEtr);
   if (proxyItr && !hasPrefixes) yield missing(["overlay"], "the EID space that this proxy ITR attracts");

@@ -19,7 +19,11 @@ const NEEDS: [ChoiceKey, string, (each: ClassConfig) => boolean][] = [
   ["bounds", "a policy other than choose-best", (each) => hasPolicy(each) && each.policy !== "choose-best"],
   ["egress", "a policy", hasPolicy],
   ["probability", "policy: fixed-probability", ({ policy }) => policy === "fixed-probability"],
-  ["gain", "policy: sociable", ({ policy }) => policy === "sociable"],
+  [
+    "gain",
+    "policy: sociable or cooperative",
+    ({ policy }) => policy === "sociable" || policy === "cooperative",
+  ],
   ["tolerance", "egress: equilibrium", ({ egress }) => egress === "equilibrium"],
   [
     "striping",

@@ -4,6 +4,7 @@ import { Duration } from "../base/duration.js";
 import { ALGORITHM_NAMES } from "../wire/authentication.js";
 import { bgp } from "./bgp.js";
 import { findConflicts } from "./conflicts.js";
+import { coop } from "./coop.js";
 import { FollowedAddress } from "./followed-address.js";
 import { keyed, mappingSystemKeys } from "./mapping-system.js";
 import { metrics } from "./metrics.js";
@@ -40,6 +41,7 @@ const localLocator = section(
     ...preference,
     via: list(rloc),
     ...uplinkTerms,
+    "coop-agent": rloc.optional(),
   },
   "address",
 );
@@ -151,6 +153,7 @@ const file = section({
   probing: probing.prefault({}),
   gleaning: flag.default(false),
   "route-control": routeControl.prefault({}),
+  coop: coop.optional(),
   sites: list(site),
   ...mappingSystemKeys,
   metrics: metrics.optional(),

@@ -1,9 +1,9 @@
 /** Reads a YAML file against a schema, and reports each problem with file, line, key and remedy. */
-import { isAscii, isUtf8 } from "node:buffer";
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { isMap, isNode, isScalar, isSeq, LineCounter, type Document, type YAMLError } from "yaml";
 import type { z } from "zod";
 import { fileProblem, messageOf, UserError } from "../base/errors.js";
+import { decodeText } from "../base/text.js";
 import { parseWithinLimits, TextProblem } from "./yaml-limits.js";
 
 export interface FileProblem {
@@ -75,7 +75,6 @@ export function parseYaml<T>(text: string, file: string, schema: z.ZodType<T>): 
   throw new InvalidFileError(problems.sort((a, b) => a.line - b.line));
 }
 
-/** Reads text as editors save it: UTF-8, UTF-16 or Latin-1, with any line ending. */
 export function readText(file: string, maxMegabytes = MAX_MEGABYTES): string {
   let bytes: Buffer;
   try {
@@ -83,7 +82,7 @@ export function readText(file: string, maxMegabytes = MAX_MEGABYTES): string {
   } catch (error) {
     throw new InvalidFileError([{ file, message: fileProblem(error) }]);
   }
-  return decode(bytes).replace(/\r\n?/g, "\n");
+  return decodeText(bytes);
 }
 
 /** The buffer can grow, as a pipe or a device has no size to ask for. */
@@ -102,20 +101,6 @@ function readAtMost(file: string, megabytes: number): Buffer {
   } finally {
     closeSync(fd);
   }
-}
-
-function decode(bytes: Buffer): string {
-  const as = (encoding: string, some = bytes): string => new TextDecoder(encoding).decode(some);
-  // Without a byte-order mark, UTF-16 shows in the zero byte of its first character (YAML 1.2 §5.2).
-  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) return as("utf-16be");
-  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) return as("utf-16le");
-  if (isAscii(bytes)) return bytes.toString("latin1");
-  if (isUtf8(bytes)) return as("utf-8");
-  // A Latin-1 comment must not change what a UTF-8 key beside it means.
-  return bytes.toString("latin1").replace(/[\x80-\xff]+/g, (run) => {
-    const some = Buffer.from(run, "latin1");
-    return as(isUtf8(some) ? "utf-8" : "latin1", some);
-  });
 }
 
 function explain(error: YAMLError, text: string): string {

@@ -4,7 +4,7 @@ import { isRoutable } from "../net/prefix.js";
 import { passes, type Attributes, type Feed, type Relation, type RouteBody, type Way } from "./route.js";
 
 /** For a route that comes without one. */
-const LOCAL_PREFERENCES: Record<Relation, number> = { customer: 300, peer: 200, provider: 100 };
+export const LOCAL_PREFERENCES: Record<Relation, number> = { customer: 300, peer: 200, provider: 100 };
 
 /** ExaBGP ends a session over a route that does not fit a message, and again each time it is back. */
 const MAX_AS_NUMBERS = 255;

@@ -12,6 +12,7 @@ import { isListening } from "./control-client.js";
 import { addEntry, clearEntries, removeEntry } from "./operations.js";
 import { socketName, type CommandName, type Commands, type Request, type Response } from "./protocol.js";
 import { bgpReport } from "./reports/bgp.js";
+import { coopReport } from "./reports/coop.js";
 import { countersReport } from "./reports/counters.js";
 import { databaseReport } from "./reports/database.js";
 import { mapCacheReport } from "./reports/map-cache.js";
@@ -53,6 +54,7 @@ const HANDLERS: Handlers = {
   referrals: referralsReport,
   subscriptions: subscriptionsReport,
   "path-ids": pathIdsReport,
+  coop: coopReport,
   bgp: bgpReport,
   routes: (router, { eid }) => routesReport(router, addressOf(eid)),
   paths: (router, { eid }) => pathsReport(router, addressOf(eid)),

@@ -3,6 +3,7 @@ import type { RouterFacts } from "./doctor/facts.js";
 import type { Explanation, PacketQuestion } from "./explain/explain.js";
 import type { EntryOrder } from "./operations.js";
 import type { BgpReport } from "./reports/bgp.js";
+import type { CoopReport } from "./reports/coop.js";
 import type { CountersReport } from "./reports/counters.js";
 import type { DatabaseReport } from "./reports/database.js";
 import type { MapCacheReport } from "./reports/map-cache.js";
@@ -23,6 +24,7 @@ export interface Commands {
   paths: { parameters: { eid?: string | undefined }; result: PathsReport };
   rank: { parameters: { destinations: string[]; sources: string[] }; result: RankReport };
   "path-ids": { parameters: object; result: PathIdsReport };
+  coop: { parameters: object; result: CoopReport };
   bgp: { parameters: object; result: BgpReport };
   routes: { parameters: { eid?: string | undefined }; result: RoutesReport };
   reload: { parameters: object; result: { changed: string[] } };

@@ -42,6 +42,8 @@ export interface Path {
   /** Smoothed over a second or so. */
   mbps: number;
   bytes: number;
+  /** The price from 0 to 1 that its provider's COOP agent asks, if there is one. */
+  quote: number | undefined;
 }
 
 const RATE_SMOOTHING_MS = 1000;
@@ -80,6 +82,7 @@ export class Paths {
         routable: false,
         mbps: 0,
         bytes: 0,
+        quote: undefined,
       };
       this.check([pair.path]);
     }

@@ -10,7 +10,7 @@ import { Controller } from "../route-control/controller.js";
 import { POLICIES, POLICY_NAMES } from "../route-control/policies/index.js";
 import { Sociable } from "../route-control/policies/sociable.js";
 import { UplinkLoads } from "../route-control/uplink-loads.js";
-import { modelLocator, modelPath, modelSettings, setMetrics, times } from "./model.js";
+import { modelLocator, modelPath, modelSettings, queueingMs, setMetrics, times } from "./model.js";
 
 const SITES = 12;
 const UPLINKS = 3;
@@ -19,8 +19,6 @@ const DESTINATIONS = 25;
 const UPLINK_MBPS = 100;
 /** A provider's link to a destination has this much more room than its even share of the demand. */
 const TRANSIT_HEADROOM = 2;
-const SERVICE_MS = 4;
-const LONGEST_QUEUE_MS = 120;
 const DELAY_BOUND_MS = 300;
 
 const WINDOW_MS = 36_000;
@@ -32,7 +30,11 @@ const RATE_CHANGE = 1 / 16;
 
 export const LOADS = [0.45, 0.675, 0.9];
 /** "fixed" never moves. "randomised" is the thesis's baseline: sociable control with a step that does not adapt. */
-export const CONTENDERS = ["fixed", "randomised", ...POLICY_NAMES] as const;
+export const CONTENDERS = [
+  "fixed",
+  "randomised",
+  ...POLICY_NAMES.filter((name) => name !== "cooperative"),
+] as const;
 type Contender = (typeof CONTENDERS)[number];
 
 export interface Outcome {
@@ -82,11 +84,11 @@ export function compete(policy: Contender, load: number, seed: number): Outcome 
       for (const link of flow.way.links) link.mbps += flow.mbps;
     }
     for (const site of sites) site.loads.update(site.paths, nowMs);
-    if (counts) rtts.push(mean(flows.map(({ way }) => way.propagationMs + queueingMs(way))));
+    if (counts) rtts.push(mean(flows.map(({ way }) => way.propagationMs + waitMs(way))));
 
     flows.forEach((flow, i) => {
       for (const way of flow.ways)
-        keepLast(way.samples, way.propagationMs + queueingMs(way) * (0.5 + random()), PROBES_PER_WINDOW);
+        keepLast(way.samples, way.propagationMs + waitMs(way) * (0.5 + random()), PROBES_PER_WINDOW);
       const isDue = slot >= PROBES_PER_WINDOW && (slot + i) % PROBES_PER_WINDOW === 0;
       if (isDue && decide(flow, nowMs) && counts) switches++;
     });
@@ -161,12 +163,8 @@ function buildNetwork(
   return { sites, links: [...transit.flat(), ...sites.flatMap(({ uplinks }) => uplinks)] };
 }
 
-function queueingMs({ links }: Way): number {
-  return sum(
-    links.map(({ mbps, capacityMbps }) =>
-      Math.min((SERVICE_MS * mbps) / Math.max(capacityMbps - mbps, 0), LONGEST_QUEUE_MS),
-    ),
-  );
+function waitMs({ links }: Way): number {
+  return sum(links.map(({ mbps, capacityMbps }) => queueingMs(mbps, capacityMbps)));
 }
 
 /** With shape 2.5 and mean 1. */

@@ -5,6 +5,14 @@ import type { LocalLocator, Path } from "../mapping/paths.js";
 import { Address } from "../net/address.js";
 import type { ControlSettings } from "../route-control/controller.js";
 
+const SERVICE_MS = 4;
+const LONGEST_QUEUE_MS = 120;
+
+/** The wait in an M/M/1 queue. */
+export function queueingMs(load: number, capacity: number): number {
+  return Math.min((SERVICE_MS * load) / Math.max(capacity - load, 0), LONGEST_QUEUE_MS);
+}
+
 export function times<T>(count: number, make: (index: number) => T): T[] {
   return Array.from({ length: count }, (_, i) => make(i));
 }
@@ -25,7 +33,7 @@ export function modelPath(id: number, local: LocalLocator, remote: number): Path
     eid: undefined,
     report,
   };
-  return { pair, record: id, users: new Set(), routable: true, mbps: 0, bytes: 0 };
+  return { pair, record: id, users: new Set(), routable: true, mbps: 0, bytes: 0, quote: undefined };
 }
 
 export function setMetrics({ pair }: Path, metrics: Metrics): void {

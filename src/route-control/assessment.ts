@@ -51,5 +51,6 @@ export function assess(paths: readonly Path[], standards: Standards, loads: Upli
     costMs: costs[i],
     jitterMs: measures.jitter,
     feasible,
+    quote: path.quote,
   }));
 }

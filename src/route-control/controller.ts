@@ -13,6 +13,7 @@ export const EGRESS_MODES = ["best-path", "best-source", "equilibrium", "global-
 const LEAST_SPLIT_CHANGE = 0.1;
 
 export interface ControlSettings extends PolicySettings, Standards {
+  readonly bounds: Standards["bounds"];
   readonly policy: PolicyName;
   readonly egress: (typeof EGRESS_MODES)[number];
   /** τ, for the equilibrium. */
@@ -90,8 +91,11 @@ export class Controller {
 
     choice.path = next.path;
     if (!incumbent) return `${pathText(next.path)} is the best measured`;
+    const isPriced = this.settings.policy === "cooperative";
+    const termsOf = ({ costMs, quote }: Assessed): string =>
+      costMs.toFixed(0) + (isPriced && quote !== undefined ? ` at a price of ${quote.toFixed(2)}` : "");
     const why = incumbent.feasible
-      ? `costs ${next.costMs.toFixed(0)} against ${incumbent.costMs.toFixed(0)}`
+      ? `costs ${termsOf(next)} against ${termsOf(incumbent)}`
       : "replaces a path out of bounds";
     return `${this.settings.policy}: ${pathText(next.path)} ${why}`;
   }

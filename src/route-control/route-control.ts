@@ -7,7 +7,7 @@ import { Controller, type ControlSettings } from "./controller.js";
 import type { UplinkLoads } from "./uplink-loads.js";
 
 /** The busiest this many destinations are decided on in each window. The rest keep their last choice. */
-const MAX_DECISIONS = 1000;
+export const MAX_DECISIONS = 1000;
 
 /** Runs a Controller for each destination and traffic class that has a policy. */
 export class RouteControl implements Steering, Role {

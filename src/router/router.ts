@@ -4,12 +4,14 @@ import { isSame } from "../base/same.js";
 import { Undo } from "../base/undo.js";
 import { changedKeys, requireReloadable } from "../config/changes.js";
 import { instancesOf, mapsByBgp, withKeys, type Config } from "../config/config.js";
+import { classesOf } from "../config/route-control.js";
 import { binding } from "../host/binding.js";
 import { readInterfaces, type HostInterface } from "../host/host-state.js";
 import type { Address } from "../net/address.js";
 import { NoticeKind, type Notice } from "../tables/notices.js";
 import type { Bgp } from "./bgp.js";
 import { ControlPlane } from "./control-plane.js";
+import type { Coop } from "./coop.js";
 import { followsInterfaces, withOwnLocators } from "./own-locators.js";
 import { PathControl } from "./path-control.js";
 import { Tunnel } from "./tunnel.js";
@@ -19,7 +21,7 @@ export interface Service {
   /** Opens what a configuration needs, or fails. */
   prepare(next: Config): Promise<void>;
   /** Takes the configuration that stands, be it the new one or the old, and closes what that does not need. */
-  settle(running: Config): Promise<void>;
+  settle(running: Config): Promise<void> | void;
   stop(): void;
 }
 
@@ -27,6 +29,7 @@ export interface Service {
 export class Router {
   readonly startedMs = performance.now();
   bgp: Bgp | undefined;
+  coop: Coop | undefined;
   readonly reloads = { applied: 0, refused: 0, lastProblem: undefined as string | undefined };
   /** Changes are made one at a time. */
   private changes: Promise<unknown> = Promise.resolve();
@@ -163,7 +166,21 @@ export class Router {
 
     this.bgp = config.bgp && new (await import("./bgp.js")).Bgp(config, config.bgp, tunnel, control, log);
     await this.bgp?.start(undo);
+    await this.attach(this.coopService());
     this.warn();
+  }
+
+  /** COOP's code is loaded when a configuration first calls for it. */
+  private coopService(): Service {
+    return {
+      prepare: async (next) => {
+        if (next.coop ?? next.locators.some(({ coopAgent }) => coopAgent))
+          this.coop ??= new (await import("./coop.js")).Coop(this.tunnel?.paths, this.log);
+        await this.coop?.prepare(next);
+      },
+      settle: (running) => this.coop?.settle(running),
+      stop: () => this.coop?.stop(),
+    };
   }
 
   private uplinksChanged(): void {
@@ -226,6 +243,9 @@ export class Router {
     const isIdle = instancesOf(config).every(({ overlay, rtr }) => overlay.length === 0 && !rtr);
     if (isIdle && (config.mapResolvers.length > 0 || mapsByBgp(config)))
       log.warn({}, "no overlay is configured, so no packet will enter the tunnel");
+    const isCooperative = classesOf(config.routeControl).some(({ policy }) => policy === "cooperative");
+    if (isCooperative && !config.locators.some(({ coopAgent }) => coopAgent))
+      log.warn({}, "no locator has a coop-agent, so cooperative control has no prices");
     if (config.locators.length === 0) log.warn({}, "no uplink has an address; waiting for one");
   }
 }

@@ -34,9 +34,11 @@ const VERDICTS: Record<Action, Verdict> = {
   "unassigned-7": Verdict.Discard,
 };
 
+export type Cache = Pick<MapCache, "set" | "delete" | "has" | "match" | "takeUsed" | "locatorsOf">;
+
 export interface CacheOptions {
   /** By Instance ID. */
-  readonly caches: ReadonlyMap<number, MapCache>;
+  readonly caches: ReadonlyMap<number, Cache>;
   readonly proxyEtrs: readonly RemoteLocator[];
   readonly limit: number;
   readonly idleTimeoutMs: number;
@@ -83,7 +85,7 @@ export class LearnedMappings implements Role {
   private sweepAtMs = Infinity;
 
   constructor(
-    private readonly env: Environment,
+    private readonly env: Pick<Environment, "log" | "counts">,
     public options: CacheOptions,
     private readonly refresh: (eid: Eid, nowMs: number) => void,
   ) {}
@@ -198,13 +200,15 @@ export class LearnedMappings implements Role {
       learned.uses = 0;
       this.probation.add(learned);
     }
+    const idle = nowMs - learned.usedMs >= this.options.idleTimeoutMs;
+    const ending = learned.expiresMs - nowMs <= REFRESH_LEAD_MS;
+    if (!idle && !ending) return;
     // Without its exceptions a covering entry would send their traffic astray, so they live as long as it.
-    const needed = (busy && learned.action !== "send-map-request") || this.isException(learned);
-    const expired = nowMs >= learned.expiresMs;
-    const idle = nowMs - learned.usedMs >= this.options.idleTimeoutMs && !this.isException(learned);
+    const isException = this.isException(learned);
+    const needed = (busy && learned.action !== "send-map-request") || isException;
     // When the mapping system is silent, an old mapping is a better guess than none.
-    if (idle || (expired && !needed)) this.remove(learned);
-    else if (needed && learned.expiresMs - nowMs <= REFRESH_LEAD_MS) this.refresh(learned.eid, nowMs);
+    if ((idle && !isException) || (nowMs >= learned.expiresMs && !needed)) this.remove(learned);
+    else if (needed && ending) this.refresh(learned.eid, nowMs);
   }
 
   /** Returns whether the entry has been used since the last look. */
@@ -244,7 +248,7 @@ export class LearnedMappings implements Role {
   }
 
   /** What the operator has configured stands, whatever a peer says. */
-  private isUnderStatic({ instance, prefix }: Eid, cache: MapCache): boolean {
+  private isUnderStatic({ instance, prefix }: Eid, cache: Cache): boolean {
     const found = cache.has(prefix) ? prefix : cache.match(prefix.address)?.prefix;
     return found !== undefined && found.covers(prefix) && !this.byEid.get({ instance, prefix: found });
   }

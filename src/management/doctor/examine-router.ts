@@ -12,6 +12,7 @@ import type { Router } from "../../router/router.js";
 import { LispPort } from "../../wire/data-header.js";
 import { query } from "../query.js";
 import { bgpReport } from "../reports/bgp.js";
+import { coopReport } from "../reports/coop.js";
 import { measuredPath, rounded } from "../reports/paths.js";
 import { summaryReport } from "../reports/summary.js";
 import { examineHost } from "./examine-host.js";
@@ -45,7 +46,17 @@ export async function examineRouter(router: Router): Promise<RouterFacts> {
     Promise.all(config.mapResolvers.map((resolver) => examineResolver(resolver, config, working))),
   ]);
   const needs = needsOf(config, tunnel?.host);
-  return { host, needs, routes, summary, bgp: bgpReport(router), resolvers, paths: pathFacts, mtus };
+  return {
+    host,
+    needs,
+    routes,
+    summary,
+    bgp: bgpReport(router),
+    coop: coopReport(router),
+    resolvers,
+    paths: pathFacts,
+    mtus,
+  };
 }
 
 function needsOf({ instances: tenants, bgp }: Config, host: HostNetwork | undefined): Needs {

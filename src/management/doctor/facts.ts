@@ -2,6 +2,7 @@
 import type { Family } from "../../net/address.js";
 import type { HostWay } from "../host-route.js";
 import type { BgpReport } from "../reports/bgp.js";
+import type { CoopReport } from "../reports/coop.js";
 import type { MeasuredPath } from "../reports/paths.js";
 import type { SummaryReport } from "../reports/summary.js";
 
@@ -67,6 +68,7 @@ export interface RouterFacts {
   routes: RouteFacts;
   summary: SummaryReport;
   bgp: BgpReport;
+  coop: CoopReport;
   resolvers: ResolverFacts[];
   /** `isStranded`: some destination that has it has no working path. */
   paths: { total: number; up: number; failing: number; worst: (MeasuredPath & { isStranded: boolean })[] };

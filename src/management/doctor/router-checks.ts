@@ -1,6 +1,7 @@
 import { formatSeconds, pathIdSuffix } from "../../base/format.js";
 import type { RegistrationState } from "../../control/etr/registrar.js";
 import type { BgpReport } from "../reports/bgp.js";
+import type { CoopReport } from "../reports/coop.js";
 import type { SummaryReport } from "../reports/summary.js";
 import { dropVerdicts } from "./drop-checks.js";
 import type { MtuFacts, ResolverFacts, RouterFacts } from "./facts.js";
@@ -35,6 +36,7 @@ export function checkRouter(facts: RouterFacts): Finding[] {
     ...findings("probes", probeVerdicts(facts.paths)),
     ...findings("mtu", facts.mtus.map(mtuVerdict)),
     ...findings("bgp", bgpVerdicts(facts.bgp)),
+    ...findings("coop", coopVerdicts(facts.coop)),
     ...findings(
       "reload",
       lastProblem === null ? [] : [fail(`the last one was refused: ${lastProblem}`, refusal)],
@@ -131,4 +133,22 @@ function bgpVerdicts({ neighbours, daemonPid }: BgpReport): Verdict[] {
           "check the addresses and AS numbers at both ends, and that TCP port 179 is open",
         ),
   );
+}
+
+function coopVerdicts({ agents, egresses }: CoopReport): Verdict[] {
+  return [
+    ...agents.map(({ agent, locator, state, detail }) =>
+      state === "established"
+        ? ok(`${agent} gives prices for ${locator}`)
+        : warn(
+            `${agent} gives no prices for ${locator}: ${detail ?? state}`,
+            "check that it runs, has this locator in `coop.peers`, and that TCP port 9343 is open",
+          ),
+    ),
+    ...egresses.map(({ interface: name, mbps }) =>
+      mbps === null
+        ? warn(`egress ${name} is absent`, "correct its `interface` in `coop.egresses`")
+        : ok(`egress ${name} is measured`),
+    ),
+  ];
 }

@@ -121,6 +121,7 @@ function roleNames({ config }: Router): string[] {
       (config.bgp !== undefined && config.bgp.neighbours.some(({ role }) => role === "customer")),
     distributor: config.bgp,
     "map-server": config.sites.length > 0,
+    "coop-agent": config.coop,
     "ddt-node": config.delegations.length > 0,
     "ddt-resolver": config.ddtRoots.length > 0,
   };

@@ -1,3 +1,4 @@
+import { cooperative } from "./cooperative.js";
 import { lpema } from "./lpema.js";
 import type { Policy, PolicySettings } from "./policy.js";
 import { chooseBest, chooseBestGood, chooseGood, fixedProbability } from "./simple.js";
@@ -11,6 +12,7 @@ export const POLICIES = {
   "choose-best-good": chooseBestGood,
   "fixed-probability": fixedProbability,
   lpema,
+  cooperative,
 } satisfies Record<string, (settings: PolicySettings) => Policy>;
 
 export type PolicyName = keyof typeof POLICIES;

@@ -9,6 +9,8 @@ export interface Option {
   readonly jitterMs: number;
   /** Within every bound. */
   readonly feasible: boolean;
+  /** Its provider's price, from 0 to 1. */
+  readonly quote?: number | undefined;
 }
 
 export interface Policy {
@@ -21,7 +23,8 @@ export interface PolicySettings {
   readonly windowMs: number;
   /** For fixed-probability. */
   readonly probability: number;
-  /** For sociable: the gain that is worth a move, in steps. */
+  readonly bounds: { readonly delayMs: number };
+  /** For sociable and cooperative: the gain that is worth a move, in steps. */
   readonly gain: number;
   /** From 0 up to 1. */
   readonly random: () => number;
