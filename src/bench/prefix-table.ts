@@ -3,8 +3,7 @@ import { UserError } from "../base/errors.js";
 import { pick, seededRandom } from "../base/random.js";
 import { Address, wordMask, type Family } from "../net/address.js";
 import { Prefix } from "../net/prefix.js";
-import { PREFIX_COLUMN } from "../planning/input/prefixes.js";
-import { readTable } from "../planning/input/table.js";
+import { readPrefixList } from "../planning/input/prefixes.js";
 
 /** How many prefixes had each length in a Tier-1's table of January 2024: 901,899 and 160,147 in all. */
 const LENGTHS: Record<Family, Record<number, number>> = {
@@ -61,7 +60,7 @@ function unicastBlocks(): Prefix[] {
 
 export async function readPrefixes(file: string): Promise<Prefix[]> {
   const prefixes = new Map<string, Prefix>();
-  await readTable(file, { columns: { prefix: PREFIX_COLUMN }, hasMore: true }, ({ prefix }) => {
+  await readPrefixList(file, (prefix) => {
     prefixes.set(`${prefix.address.words.join()}/${prefix.length}`, prefix);
   });
   if (![...prefixes.values()].some(({ family }) => family === 4))

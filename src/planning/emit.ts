@@ -65,5 +65,7 @@ function editList(document: Document, { name, entries, key, replaces }: ListEdit
   const added = entries.map((entry) =>
     document.createNode(entry, { flow: true, aliasDuplicateObjects: false }),
   );
-  document.set(name, document.createNode([...kept, ...added]));
+  // The list itself stays, with its comments.
+  if (isSeq(node)) node.items = [...kept, ...added];
+  else document.set(name, document.createNode([...kept, ...added]));
 }

@@ -77,6 +77,10 @@ test.each<[RegExp, (facts: RouterFacts) => unknown]>([
   [/^fail mtu.*mtu 1400/, (f) => (f.mtus[0].largest = 1400)],
   [/^warn mtu.*-s 1472/, (f) => (f.mtus[0].largest = null)],
   [/^fail bgp.*179/, (f) => (f.bgp.neighbours[0].state = "down")],
+  [
+    /^warn coop.*9343/,
+    (f) => (f.coop = { agents: [{ agent: "a", locator: "b", state: "idle", detail: null }], egresses: [] }),
+  ],
   [/^fail bgp.*log/, (f) => (f.bgp.daemonPid = null)],
   [/^fail reload.*xtr check/, (f) => (f.summary.reloads.lastProblem = "x")],
   [/^warn drops.*map-resolvers/, (f) => (f.summary.drops["no-mapping"] = 1)],

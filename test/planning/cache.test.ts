@@ -96,3 +96,20 @@ test("an iterative tree takes four round trips cold and two warm, and spares its
   expect(dht.mostHops).toBeGreaterThan(6);
   expect(dht.mostHops).toBeLessThanOrEqual(10);
 });
+
+test.each([
+  [
+    '"No.","Time","Source","Destination","Length"\n"1","0.1","Dell_aa:bb:cc","Broadcast","42"\n"2","0.2","::1","2001:db8::1","9"\n"3","0.3","10.1.0.1","10.2.0.1","9"',
+  ],
+  ["frame.time_epoch\tip.dst\tipv6.dst\n1\t\t\n2\t\t2001:db8::1\n3\t192.0.2.1,10.2.0.1\t"],
+  [
+    "ts,da,ipkt\n2024-01-01 10:00:00,224.0.0.1,1\n2024-01-01 10:00:00,2001:db8::1,1\n2024-01-01 10:00:01,10.2.0.1,1\nSummary\nflows,bytes",
+  ],
+])("export %# is read, less the record that is no unicast IP", async (text) => {
+  const { destinations, skipped } = await traceOf(text);
+  expect([skipped, ...destinations.map(({ prefix }) => String(prefix))]).toEqual([
+    1,
+    "2001:db8::/48",
+    "10.2.0.0/24",
+  ]);
+});

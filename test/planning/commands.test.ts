@@ -19,13 +19,14 @@ async function plan(line: string, ...more: string[]) {
   const [log, error] = (["log", "error"] as const).map((name) =>
     vi.spyOn(console, name).mockImplementation(() => undefined),
   );
+  const progress = vi.spyOn(process.stderr, "write").mockReturnValue(true);
   const command = new Command().exitOverride().configureOutput({ writeErr: () => undefined });
   addPlanCommands(command);
   try {
     await command.parseAsync([...args, ...more], { from: "user" });
     return log.mock.calls.join("\n");
   } finally {
-    for (const spy of [log, error]) spy.mockRestore();
+    for (const spy of [log, error, progress]) spy.mockRestore();
   }
 }
 
@@ -39,7 +40,7 @@ async function emitted(line: string, base?: string) {
 
 const shown = [
   ...readFileSync(`${ROOT}docs/planning.md`, "utf8").matchAll(
-    /^\$ xtr plan (.*(?:\.txt|\.csv).*)\n([^`$]*)/gm,
+    /^\$ xtr plan (?!routes)(.*(?:\.txt|\.csv).*)\n([^`$]*)/gm,
   ),
 ];
 
@@ -64,6 +65,11 @@ test("a stopped search is marked in the JSON", async () => {
       complete: false,
       notes: [expect.stringContaining("--limit 3")],
     });
+});
+
+test("a stopped search gives no verdict on convergence", async () => {
+  const { destinations } = await report("multipath ases.txt --preferences preferences.txt --limit 400");
+  expect(destinations).toMatchObject([{ bgp: { converges: null }, idrd: { converges: null } }]);
 });
 
 test("a table is played before the updates, whichever is named first", async () => {
@@ -114,6 +120,8 @@ test("settings are written into a skeleton or the user's file, unless that would
     "idle-timeout": "5m",
   });
   expect((await emitted("provider demands.csv --egresses egresses.csv")).config.coop.optimum).toMatch(/^5\d/);
+  const own = "locators: 192.0.2.1\neids: 10.1.0.0/24\nmap-cache: { idle-timeout: 1h }";
+  expect((await emitted("cache flows.csv", own)).config["map-cache"]).toMatchObject({ "idle-timeout": "1h" });
   const line = "thresholds network.csv --from hq --exits exit-1,exit-2 --runs 2";
   expect((await emitted(line)).config["route-control"]).toMatchObject({
     egress: "equilibrium",

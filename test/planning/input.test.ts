@@ -1,8 +1,9 @@
 import { gzipSync } from "node:zlib";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { Problem } from "../../src/config/values.js";
 import { readGraph } from "../../src/planning/graph/read-graph.js";
 import { AMOUNT, TIME } from "../../src/planning/input/cells.js";
+import { readOrigins } from "../../src/planning/input/prefixes.js";
 import { readProvider } from "../../src/planning/provider/demands.js";
 import { scratchFile } from "../support/files.js";
 import { graphText } from "./graphs.js";
@@ -19,6 +20,10 @@ test.each([
   ["a header that is not known", "left,right,kind\n1,2,-1\n2,3,0"],
   ["its columns in another order", "type\tnote\tcustomer\tprovider\n-1\tx\t2\t1\n0\t\t3\t2"],
   ["AS prefixes and quotes", '"AS1","as2","-1"\n"AS 2", "AS3", "0"'],
+  ["roles in its header", "customer,provider,relation\n2,1,c2p\n2,3,p2p"],
+  ["a second file's header in its middle", "1,2,-1\nas1,as2,relation\n2,3,0"],
+  ["a header in a comment", "# relation,as1,as2\n-1,1,2\n0,2,3"],
+  ["a title that starts with a number", "2024 graph\n1|2|-1\n2|3|0"],
   ["spaces, words, and a link from both ends", " 2  1 C2P\n1 2 p2c\n3 2 peer"],
 ])("a graph with %s is the same graph", async (_, content) => {
   expect(await graphIn(content)).toBe("1 2 p2c\n2 3 p2p\n");
@@ -33,6 +38,7 @@ test.each([
   [`${PLAIN}4|5|1`, "ases:3: relation: 1 means a provider in some files"],
   [`${PLAIN}"4|5|0`, "ases:3: has a quotation mark"],
   ["customer,upstream,kind\n2,1,-1", "ases:1: not every column is known by its name"],
+  [`#REF!|5|0\n${PLAIN}`, "ases:1: as1: expected"],
   ["# nothing\n", "ases: has no rows; each needs as1, as2, relation"],
   [gzipSync(PLAIN).subarray(0, 15), "ases: the gzip data is cut short"],
   ["PK\x03\x04", "ases: is a ZIP archive or a spreadsheet"],
@@ -54,7 +60,7 @@ test("numbers are read as their writer meant, or not at all", async () => {
     "-1",
     "1.2.3",
   ];
-  expect(texts.map((text) => AMOUNT.read(text, false))).toEqual([
+  expect(texts.map((text) => AMOUNT.read(text, () => "."))).toEqual([
     1.5,
     1.5,
     1234.5,
@@ -67,11 +73,11 @@ test("numbers are read as their writer meant, or not at all", async () => {
     undefined,
     undefined,
   ]);
-  expect([AMOUNT.read("1,234", true), AMOUNT.read("1,234", false), AMOUNT.read("1.234", true)]).toEqual([
-    1.234,
-    expect.any(Problem),
-    expect.any(Problem),
-  ]);
+  expect([
+    AMOUNT.read("1,234", () => ","),
+    AMOUNT.read("1,234", () => "."),
+    AMOUNT.read("1.234", () => ","),
+  ]).toEqual([1.234, expect.any(Problem), expect.any(Problem)]);
 
   const rates = async (text: string) =>
     (await readProvider(scratchFile(text), undefined)).demands.map(({ mbps }) => mbps);
@@ -84,11 +90,40 @@ test("numbers are read as their writer meant, or not at all", async () => {
 test("a time is the same however it is written", () => {
   const texts = [
     "1700000000.5",
+    "20231114221320.5",
     "1700000000500",
     "1700000000500000",
     "2023-11-14T22:13:20.5Z",
     "2023-11-14 23:13:20,500+01:00",
   ];
-  expect(texts.map((text) => TIME.read(text, false))).toEqual(texts.map(() => 1700000000.5));
-  expect(TIME.read("01/02/2024 10:00", false)).toBeUndefined();
+  expect(texts.map((text) => TIME.read(text))).toEqual(texts.map(() => 1700000000.5));
+  expect(["01/02/2024 10:00", "1e30"].map((text) => TIME.read(text))).toEqual([undefined, undefined]);
+});
+
+test.each([
+  ["Traffic matrix 2026\na x 100", ":1: could be a title or a row"],
+  ["a,x,1O\nb,y,200", ":1: mbps: expected"],
+  ["site,destination,rate_gbps\na,x,1", ":1: figures in gbps"],
+  ["a;x;1.000\nb;y;400", ":1: mbps: 1.000 can be read in two ways"],
+])("demands %j are refused", async (text, message) => {
+  await expect(readProvider(scratchFile(text), undefined)).rejects.toThrow(message);
+});
+
+test.each([
+  ["Traffic matrix 2026\nsite,destination,mbps\nCustomer #1,x,100", undefined],
+  [
+    "Traffic matrix 2026\na,x,100",
+    ":1: passed over, as a title; the columns are taken as site, destination, mbps",
+  ],
+  ["site,destination,mbps,allowed\na,x,100,north", ":1: passed over the columns allowed"],
+])("demands %j are read, and any guess is told", async (text, note) => {
+  const error = vi.spyOn(console, "error").mockImplementation(() => undefined);
+  onTestFinished(() => error.mockRestore());
+  expect((await readProvider(scratchFile(text), undefined)).demands).toMatchObject([{ mbps: 100 }]);
+  expect(error.mock.calls.flat()).toEqual(note ? [expect.stringContaining(note)] : []);
+});
+
+test("a prefix's length may have a column of its own", async () => {
+  const origins = await readOrigins(scratchFile("10.1.0.0\t16\t64500_64501\n2001:db8::/32\t64500"));
+  expect([...origins].join()).toBe("64500,10.1.0.0/16,2001:db8::/32");
 });

@@ -3,14 +3,14 @@ import { Duration } from "../../base/duration.js";
 import { formatPercent, formatSeconds, rounded, table } from "../../base/format.js";
 import { seededRandom } from "../../base/random.js";
 import { sum } from "../../base/statistics.js";
+import { loadConfig } from "../../config/config.js";
 import type { Prefix } from "../../net/prefix.js";
 import { PrefixMap } from "../../net/prefix-map.js";
 import { mappingSystemCosts } from "../../planning/cache/mapping-systems.js";
 import { popularityOf, type Popularity } from "../../planning/cache/popularity.js";
 import { replayCache, type Lookup } from "../../planning/cache/replay.js";
 import { Trace } from "../../planning/cache/trace.js";
-import { PREFIX_COLUMN } from "../../planning/input/prefixes.js";
-import { readTable } from "../../planning/input/table.js";
+import { readPrefixList } from "../../planning/input/prefixes.js";
 import { titled } from "../text-layout.js";
 import type { Plan, PlanFlags, PlanOptions } from "./plan.js";
 
@@ -31,17 +31,14 @@ export interface CacheFlags extends PlanFlags {
 }
 
 export async function planCache(file: string, options: CacheFlags & PlanOptions): Promise<Plan> {
-  const { eids = [], idleTimeout = 600_000, ttl = 900_000, lookup = 100, progress } = options;
+  const own = options.base === undefined ? undefined : loadConfig(options.base).mapCache.idleTimeout.ms;
+  const { eids = [], idleTimeout = own ?? 600_000, ttl = 900_000, lookup = 100, progress } = options;
   const prefixes = new PrefixMap<Prefix>();
   if (options.prefixes !== undefined) {
-    await readTable(
-      options.prefixes,
-      { columns: { prefix: PREFIX_COLUMN }, hasMore: true },
-      ({ prefix }, line) => {
-        if (line % 10_000 === 0) progress(`reading: ${line} prefixes`);
-        prefixes.set(prefix, prefix);
-      },
-    );
+    await readPrefixList(options.prefixes, (prefix, line) => {
+      if (line % 10_000 === 0) progress(`reading: ${line} prefixes`);
+      prefixes.set(prefix, prefix);
+    });
   }
   const trace = await Trace.read(file, { table: prefixes, eids, progress });
 
@@ -132,7 +129,7 @@ export async function planCache(file: string, options: CacheFlags & PlanOptions)
       skeleton: `locators: [192.0.2.10] # example\neids: ${eids.length > 0 ? JSON.stringify(eids) : "[10.1.0.0/24] # example"}\noverlay: [10.0.0.0/8] # example\nmap-resolvers: [203.0.113.10] # example\n`,
       values: {
         "map-cache.limit": recommendedLimit,
-        "map-cache.idle-timeout": new Duration(idleTimeout).toString(),
+        ...(idleTimeout !== own && { "map-cache.idle-timeout": new Duration(idleTimeout).toString() }),
       },
     }),
   };

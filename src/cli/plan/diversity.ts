@@ -43,7 +43,7 @@ export async function planDiversity(file: string, options: DiversityFlags & Plan
     from.length > 1 ? `From a site behind ${from.map((as) => `AS${as}`).join(" and ")}` : `From AS${from[0]}`,
     to === undefined ? "" : ` to AS${to}`,
     delta === undefined ? "" : `, with δ = ${delta}`,
-    complete ? "" : ": lower bounds, as the search was stopped",
+    complete ? "" : ": the search was stopped, so there may be more paths than these",
   ];
   return {
     report: {
@@ -57,7 +57,9 @@ export async function planDiversity(file: string, options: DiversityFlags & Plan
     text: [heading.join(""), ...answer.text],
     chart: answer.chart,
     notes: [
-      !complete && stoppedNote(limit, "the counts are lower bounds; give a smaller --delta, or raise it"),
+      ...(answer.notes ?? []),
+      !complete &&
+        stoppedNote(limit, "the numbers of paths are lower bounds; give a smaller --delta, or raise it"),
     ],
   };
 }
@@ -127,6 +129,11 @@ async function toAll(question: Question, prefixFile: string | undefined): Promis
   ] as const;
   return {
     report,
+    notes: [
+      origins !== undefined &&
+        edgeEntries.all === 0 &&
+        "no AS that can be reached has a prefix in --prefixes",
+    ],
     text: [
       table([
         ["SCHEME", "PATH-IDS", "BITS"],

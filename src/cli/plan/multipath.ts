@@ -53,6 +53,10 @@ export async function planMultipath(file: string, options: Options): Promise<Pla
   else plan = overview(graph, cycle === undefined);
   return {
     ...plan,
+    text: [
+      effort.isSpent ? "The search was stopped, so this is only what it had found by then:" : "",
+      ...plan.text,
+    ],
     report: {
       ases: graph.size,
       links: graph.links.length,
@@ -197,7 +201,11 @@ function manyFailures(graph: AsGraph, regions: Regions, links: AsGraph["links"],
 
 function policies(results: ReturnType<typeof convergence>): Plan {
   const textOf = ({ converges, oscillating }: Verdict): string =>
-    converges ? "converges" : `oscillates at ${few(oscillating.map(String))}`;
+    converges === null
+      ? "unknown"
+      : converges
+        ? "converges"
+        : `oscillates at ${few(oscillating.map(String))}`;
   const panel = (key: "bgp" | "idrd"): { title: string; values: number[] } => ({
     title: `ASes that oscillate, ${key.toUpperCase()}`,
     values: results.map((result) => result[key].oscillating.length),

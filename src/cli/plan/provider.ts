@@ -88,6 +88,8 @@ export async function planProvider(file: string, options: ProviderFlags & PlanOp
     notes: [
       options.egresses === undefined &&
         "without --egresses, all have one capacity, and together a quarter more than the demand",
+      provider.egresses.some(({ delayMs }) => delayMs === undefined) &&
+        "where no delay is given, each demand has a random one of 20 to 100 ms",
       optimum.busiest > 1 && "the demands do not fit",
     ],
     edit: () => ({

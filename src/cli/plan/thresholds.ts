@@ -69,6 +69,12 @@ export async function planThresholds(
       [[panel("weighted"), panel("even")]],
       { highlight: `τ = ${threshold}` },
     ),
+    notes: [
+      threshold > MAX_TOLERANCE_MS &&
+        `tolerance can be ${MAX_TOLERANCE_MS}ms at most, and --emit writes that; give the links' delays in ms`,
+      own?.links.some(([, , weight]) => weight < 1) === true &&
+        "as in the router, an exit's cost is rounded to whole milliseconds",
+    ],
     edit: () => ({
       skeleton:
         "locators: [192.0.2.10, 198.18.1.10] # example\neids: [10.1.0.0/24] # example\nroute-control:\n  policy: sociable\n  peers: [198.51.100.10] # example\n",

@@ -68,7 +68,8 @@ export interface RouterFacts {
   routes: RouteFacts;
   summary: SummaryReport;
   bgp: BgpReport;
-  coop: CoopReport;
+  /** A router of an earlier release gives none. */
+  coop?: CoopReport;
   resolvers: ResolverFacts[];
   /** `isStranded`: some destination that has it has no working path. */
   paths: { total: number; up: number; failing: number; worst: (MeasuredPath & { isStranded: boolean })[] };

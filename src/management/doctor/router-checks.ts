@@ -36,7 +36,7 @@ export function checkRouter(facts: RouterFacts): Finding[] {
     ...findings("probes", probeVerdicts(facts.paths)),
     ...findings("mtu", facts.mtus.map(mtuVerdict)),
     ...findings("bgp", bgpVerdicts(facts.bgp)),
-    ...findings("coop", coopVerdicts(facts.coop)),
+    ...findings("coop", facts.coop ? coopVerdicts(facts.coop) : []),
     ...findings(
       "reload",
       lastProblem === null ? [] : [fail(`the last one was refused: ${lastProblem}`, refusal)],

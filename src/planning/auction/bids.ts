@@ -31,7 +31,7 @@ export interface Bidder {
 }
 
 export async function readOffers(file: string): Promise<Offer[]> {
-  const nextId: Kind<number> = { ...PATH_ID, read: (text) => (text === "0" ? 0 : PATH_ID.read(text, false)) };
+  const nextId: Kind<number> = { ...PATH_ID, read: (text) => (text === "0" ? 0 : PATH_ID.read(text)) };
   const columns = {
     name: { names: ["route", "name"], kind: NAME },
     id: { names: ["id", "pathid"], kind: PATH_ID },
@@ -62,7 +62,7 @@ const BUNDLE: Kind<number | string[]> = {
 const SOURCES: Kind<Prefix[]> = {
   expected: "the bidder's locators or their prefixes",
   read(text) {
-    const prefixes = text.split(/[\s+,;]+/).map((word) => PREFIX.read(word, false));
+    const prefixes = text.split(/[\s+,;]+/).map((word) => PREFIX.read(word));
     return prefixes.every((each): each is Prefix => each !== undefined) ? prefixes : undefined;
   },
 };
@@ -97,7 +97,7 @@ export async function readBidders(file: string, onSale: readonly string[] | unde
     const bidder = bidders.get(key) ?? { name, from: [], bids: [] };
     bidders.set(key, bidder);
     bidder.bids.push({ size, routes, value: Math.round(value * PARTS) });
-    const sources = from ?? (bidder.bids.length === 1 ? SOURCES.read(name, false) : undefined);
+    const sources = from ?? (bidder.bids.length === 1 ? SOURCES.read(name) : undefined);
     for (const prefix of Array.isArray(sources) ? sources : [])
       if (!bidder.from.some((each) => each.equals(prefix))) bidder.from.push(prefix);
   });

@@ -9,14 +9,15 @@ import { isRoutable, Prefix } from "../../net/prefix.js";
 import type { PrefixMap } from "../../net/prefix-map.js";
 import { DecodeError } from "../../wire/errors.js";
 import type { Progress } from "../effort.js";
-import { ADDRESS, AMOUNT, PREFIX, TIME, type Kind } from "../input/cells.js";
 import { textOf, withSource } from "../input/source.js";
-import { parseTable } from "../input/table.js";
+import { parseTable, RowError } from "../input/table.js";
+import { RECORDS } from "./records.js";
 
 /** A destination's packets within this time are kept as one burst. */
 const BURST_MS = 10;
 const MAX_BURSTS = 10_000_000;
 const MAX_REMEMBERED_ADDRESSES = 1_000_000;
+const MAX_FLOW_SECONDS = 365 * 86_400;
 const RECORDS_PER_REPORT = 10_000;
 
 export interface Destination {
@@ -89,21 +90,29 @@ export class Trace {
   }
 
   private readRecords(text: string, file: string): void {
-    parseTable(text, file, { columns }, ({ time, to, bytes = 0, packets = 1, duration = 0, from }) => {
-      if (!from && this.options.eids.length > 0)
-        throw new UserError(`${file}: --eids needs a column named source`);
-      const destination = this.destinationOf(to.address, from, to);
-      if (!destination || packets === 0) {
-        this.skipped++;
-        return;
-      }
-      // A flow's packets are spread evenly, in about one burst a second.
-      const bursts = Math.min(Math.ceil(packets), Math.ceil(duration) + 1);
-      for (let i = 0; i < bursts && this.complete; i++) {
-        const seconds = time + (i && (duration * i) / (bursts - 1));
-        this.add(destination, 1000 * seconds, packets / bursts, bytes / bursts);
-      }
-    });
+    parseTable(
+      text,
+      file,
+      RECORDS,
+      ({ time, to: to4, to6, bytes = 0, packets = 1, duration = 0, from: from4, from6 }) => {
+        const [to, from] = [to4 ?? to6, from4 ?? from6];
+        if (duration > MAX_FLOW_SECONDS)
+          throw new RowError("the duration is over a year; give it in seconds");
+        if (to && from === undefined && this.options.eids.length > 0)
+          throw new UserError(`${file}: --eids needs a column named source`);
+        const destination = to && this.destinationOf(to.address, from?.address, to);
+        if (!destination || packets === 0) {
+          this.skipped++;
+          return;
+        }
+        // A flow's packets are spread evenly, in about one burst a second.
+        const bursts = Math.min(Math.ceil(packets), Math.ceil(duration) + 1);
+        for (let i = 0; i < bursts && this.complete; i++) {
+          const seconds = time + (i && (duration * i) / (bursts - 1));
+          this.add(destination, 1000 * seconds, packets / bursts, bytes / bursts);
+        }
+      },
+    );
   }
 
   /** @param given Stands for itself, if it is wider than a host. */
@@ -154,52 +163,6 @@ export class Trace {
     }
   }
 }
-
-const DESTINATION: Kind<Prefix> = { ...PREFIX, expected: "an IP address or prefix" };
-
-// The names are also those that tshark, Wireshark and nfdump give.
-const columns = {
-  time: {
-    names: [
-      "time",
-      "timestamp",
-      "ts",
-      "start",
-      "firstseen",
-      "frametimeepoch",
-      "frametimerelative",
-      "seconds",
-    ],
-    kind: TIME,
-  },
-  to: {
-    names: [
-      "destination",
-      "dst",
-      "da",
-      "dstaddr",
-      "dstip",
-      "ipdst",
-      "ipv6dst",
-      "destinationip",
-      "dest",
-      "prefix",
-    ],
-    kind: DESTINATION,
-  },
-  bytes: {
-    names: ["bytes", "length", "len", "size", "octets", "ibyt", "iplen", "framelen"],
-    kind: AMOUNT,
-    optional: true,
-  },
-  packets: { names: ["packets", "pkts", "ipkt"], kind: AMOUNT, optional: true },
-  duration: { names: ["duration", "td"], kind: AMOUNT, optional: true },
-  from: {
-    names: ["source", "src", "sa", "srcaddr", "srcip", "ipsrc", "ipv6src", "sourceip"],
-    kind: ADDRESS,
-    optional: true,
-  },
-} as const;
 
 /** Of a LISP data packet, the one inside. */
 function packetIn(frame: Frame): { source: string; destination: string; length: number } | undefined {

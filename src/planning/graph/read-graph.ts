@@ -39,7 +39,10 @@ const columns = {
 /** CAIDA's AS relationships, or the same with DTIA's labels. A link may be listed from both ends. */
 export async function readGraph(file: string): Promise<AsGraph> {
   const links = new Map<string, { link: Link; line: number }>();
-  await readTable(file, { columns, hasMore: true }, ({ first, second, label }, line) => {
+  await readTable(file, { columns, hasMore: true }, ({ first, second, label: given }, line, header = "") => {
+    // Columns named for the provider and the customer have already said which is which.
+    const label =
+      given === Label.C2p && /provider.*customer|customer.*provider/i.test(header) ? Label.P2c : given;
     if (first === second) throw new RowError(`links AS${first} to itself`);
     const link: Link = first < second ? [first, second, label] : [second, first, reversed(label)];
     const key = `${link[0]} ${link[1]}`;

@@ -5,13 +5,24 @@ import { Address } from "../../net/address.js";
 import { parseCidr, Prefix } from "../../net/prefix.js";
 import { parseAsNumber } from "./as-number.js";
 
+/** What parts the decimals of a file's numbers. Undefined if nothing shows it. */
+export type DecimalMark = "." | "," | undefined;
+
+/** A fraction, or thousands. */
+export const TWO_READINGS = /^[1-9]\d{0,2}([.,])\d{3}$/;
+
+const LATEST_SECONDS = 1e10;
+
 export interface Kind<T> {
   /** Completes "expected …". */
   readonly expected: string;
-  /** @param decimalComma Other numbers in the file show that it writes one and a half as 1,5. */
-  read(text: string, decimalComma: boolean): T | Problem | undefined;
+  read(text: string, markOf?: () => DecimalMark): T | Problem | undefined;
   /** A word of a title could pass for it. */
   readonly isFreeText?: boolean;
+  /** Its column must be there, but a cell may be empty. */
+  readonly mayBeEmpty?: boolean;
+  /** A header that matches shows that its figures would be misread. */
+  readonly otherUnits?: RegExp;
 }
 
 export const NAME: Kind<string> = { expected: "a name", read: (text) => text, isFreeText: true };
@@ -41,37 +52,40 @@ export const AMOUNT: Kind<number> = { expected: "a number that is not negative",
 
 export const MBPS: Kind<number> = {
   expected: "a number of Mbit/s, or a rate such as 10Gbit",
-  read: (text, decimalComma) => readAmount(text, decimalComma) ?? bitRate.safeParse(text).data?.mbps,
+  otherUnits: /(?<![a-z])([kgt]?(bps|bits?|b\/s)|[kmgt]?bytes?|[kmgt]b)(?![a-z])/i,
+  read: (text, markOf) => readAmount(text, markOf) ?? bitRate.safeParse(text).data?.mbps,
 };
 
 export const MILLISECONDS: Kind<number> = {
   expected: "a number of milliseconds",
-  read: (text, decimalComma) => readAmount(text, decimalComma) ?? Duration.parse(text)?.ms,
+  otherUnits: /(?<![a-z])([uµμn]?s|[uµμn]?secs?|(micro|nano)?seconds)(?![a-z])/i,
+  read: (text, markOf) => readAmount(text, markOf) ?? Duration.parse(text)?.ms,
 };
 
 /** In seconds. A large number is taken as milliseconds, microseconds or nanoseconds since 1970. */
 export const TIME: Kind<number> = {
   expected: "seconds, or a time such as 2024-01-31T12:00:00.5Z",
-  read(text, decimalComma) {
+  read(text, markOf) {
     const match =
       /^(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d:\d\d)(:\d\d)?(?:[.,](\d+))? ?(Z|UTC|[-+]\d\d:?\d\d)?$/i.exec(
-        text,
+        text.replace(/^(20\d\d)(\d\d)(\d\d)T?(\d\d)(\d\d)(\d\d)(?!\d)/, "$1-$2-$3T$4:$5:$6"),
       );
     if (match) {
       const [, year, month, day, minute, second = ":00", fraction = "0", zone = "Z"] = match;
       const ms = Date.parse(`${year}-${month}-${day}T${minute}${second}${/\d/.test(zone) ? zone : "Z"}`);
       return Number.isNaN(ms) ? undefined : ms / 1000 + Number(`0.${fraction}`);
     }
-    const value = readAmount(text, decimalComma);
+    const value = readAmount(text, markOf);
     if (typeof value !== "number") return value;
-    return value / ([1e9, 1e6, 1e3].find((unit) => value >= 1e8 * unit * 3) ?? 1);
+    const seconds = value / ([1e9, 1e6, 1e3].find((unit) => value >= 3e8 * unit) ?? 1);
+    return seconds < LATEST_SECONDS ? seconds : undefined;
   },
 };
 
-function readAmount(text: string, decimalComma: boolean): number | Problem | undefined {
+function readAmount(text: string, markOf?: () => DecimalMark): number | Problem | undefined {
   const bare = text.replace(/^[$€£]\s?|\s?[$€£]$/, "").replace(/(?<=\d)[\s'’](?=\d{3}(?!\d))/g, "");
-  const mark = /^[1-9]\d{0,2}([.,])\d{3}$/.exec(bare)?.[1];
-  if (mark === (decimalComma ? "." : ","))
+  const mark = TWO_READINGS.exec(bare)?.[1];
+  if (mark !== undefined && mark !== markOf?.())
     return new Problem(
       `${text} can be read in two ways; write ${bare.replace(mark, "")}, or ${bare}0 for a fraction`,
     );

@@ -6,8 +6,7 @@ import type { Effort } from "../effort.js";
 import { Label, type AsGraph } from "../graph/as-graph.js";
 import { parseAsNumber } from "../input/as-number.js";
 import type { Kind } from "../input/cells.js";
-import { textOf, withSource } from "../input/source.js";
-import { parseTable, RowError } from "../input/table.js";
+import { readTable, RowError } from "../input/table.js";
 
 /** Beside the order of AS numbers, the ASes also take turns in this many random orders. */
 const RANDOM_ORDERS = 8;
@@ -16,8 +15,8 @@ const RANDOM_ORDERS = 8;
 type Path = readonly number[];
 
 export interface Verdict {
-  /** Under every order that was tried. */
-  readonly converges: boolean;
+  /** Under every order that was tried. Null if the search was stopped before it found out. */
+  readonly converges: boolean | null;
   /** The ASes whose choice never settles. */
   readonly oscillating: number[];
 }
@@ -40,10 +39,13 @@ const AS_PATH: Kind<number[]> = {
 
 /** One path on each line. Its first AS likes it better than those on later lines, and than any that is not listed. */
 export async function readPreferences(file: string, graph: AsGraph): Promise<Path[]> {
-  // However its ASes are parted, a path is one cell.
-  const text = (await withSource(file, textOf)).replace(/(?<=\d)"?[ \t,;|>-]+"?(?=(as)?\d)/gi, "+");
+  const layout = {
+    columns: { ases: { names: ["path", "aspath"], kind: AS_PATH } },
+    // However its ASes are parted, a path is one cell.
+    prepare: (text: string) => text.replace(/(?<=\d)"?[ \t,;|>-]+"?(?=(as)?\d)/gi, "+"),
+  };
   const paths: Path[] = [];
-  parseTable(text, file, { columns: { ases: { names: ["path", "aspath"], kind: AS_PATH } } }, ({ ases }) => {
+  await readTable(file, layout, ({ ases }) => {
     if (new Set(ases).size < ases.length) throw new RowError("the path has a loop");
     for (let i = 1, state = 0; i < ases.length; i++) {
       const label = graph.relationOf(ases[i - 1], ases[i]);
@@ -77,7 +79,7 @@ export function convergence(
         orders.flatMap((order) => run(new Network(graph, destination, rankOf, isIdrd), order, effort)),
       );
       return {
-        converges: unsettled.size === 0,
+        converges: unsettled.size === 0 && (effort.isSpent ? null : true),
         oscillating: nodes.filter((node) => unsettled.has(node)).map((node) => graph.ases[node]),
       };
     };
@@ -96,7 +98,7 @@ function run(network: Network, order: readonly number[], effort: Effort): number
     seen.set(state, changes.length);
     changes.push(order.filter((node) => network.activate(node)));
   }
-  return changes.at(-1) ?? [];
+  return [];
 }
 
 interface Route {

@@ -29,7 +29,6 @@ export interface Provider {
 }
 
 const RATE_NAMES = ["mbps", "mbits", "ratembps", "ratembits", "rate"];
-const OTHER_UNITS = /\b([kgt]?(bps|bits?|b\/s)|[kmgt]?bytes?|[kmgt]b)\b/i;
 const NAMES: Kind<string[]> = {
   ...NAME,
   read: (text) =>
@@ -45,9 +44,12 @@ export async function readEgresses(file: string): Promise<Egress[]> {
     mbps: {
       names: ["capacity", "capacitymbps", "capacitymbits", ...RATE_NAMES],
       kind: MBPS,
-      otherUnits: OTHER_UNITS,
     },
-    delayMs: { names: ["delay", "delayms", "rtt", "rttms", "ms"], kind: MILLISECONDS, optional: true },
+    delayMs: {
+      names: ["delay", "delayms", "rtt", "rttms", "latency", "latencyms", "ms"],
+      kind: MILLISECONDS,
+      optional: true,
+    },
   } as const;
   const egresses: Egress[] = [];
   await readTable(file, { columns }, (egress) => {
@@ -68,7 +70,6 @@ export async function readProvider(file: string, given: readonly Egress[] | unde
     mbps: {
       names: [...RATE_NAMES, "demand", "demandmbps", "traffic", "load"],
       kind: MBPS,
-      otherUnits: OTHER_UNITS,
     },
     via: { names: ["egresses", "egress", "via"], kind: NAMES, optional: true },
   } as const;
