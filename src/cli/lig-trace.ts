@@ -11,6 +11,8 @@ import { messageIn, openSocket, queryFor, type Answer } from "../management/quer
 import { Address } from "../net/address.js";
 import { Prefix } from "../net/prefix.js";
 
+type WalkAnswer = Answer & { readonly isOwn: boolean };
+
 /** For the Map-Reply, once the walk has ended. */
 const REPLY_WAIT_MS = 1000;
 
@@ -36,7 +38,7 @@ export async function walkTree(
   roots: readonly Address[],
   source: Address | undefined,
   onVisit: (visit: Visit) => void,
-): Promise<Answer | undefined> {
+): Promise<WalkAnswer | undefined> {
   const { socket, own } = await openSocket(roots[0], source);
   const env = new Environment(
     servicesOf({
@@ -50,7 +52,7 @@ export async function walkTree(
   const startMs = performance.now();
 
   return new Promise((resolve) => {
-    let answer: Answer | undefined;
+    let answer: WalkAnswer | undefined;
     let endMs = Infinity;
     const alarm = new Alarm(() => act((nowMs) => resolver.advance(nowMs)));
     // The Map-Reply may come before the Map-Server's acknowledgement, or after it.
@@ -64,12 +66,12 @@ export async function walkTree(
       socket.close();
       resolve(answer);
     };
-    socket.on("message", (bytes, { address: from }) =>
+    socket.on("message", (bytes, { address: from, port }) =>
       act((nowMs) => {
         const message = messageIn(bytes);
         if (message?.type === "map-referral") resolver.onReferral(message, Address.from(from), nowMs);
         if (message?.type === "map-reply" && message.nonce === ecm.message.nonce)
-          answer ??= { from, rttMs: nowMs - startMs, reply: message };
+          answer ??= { from, rttMs: nowMs - startMs, reply: message, isOwn: port === own.port };
       }),
     );
     const datagram = { bytes: new Uint8Array(), from: own, local: own.address };

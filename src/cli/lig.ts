@@ -22,16 +22,18 @@ export interface LigOptions {
   json?: boolean;
 }
 
-type Outcome = Answer & { resolver: Address; walk?: object[] };
+type Outcome = Answer & { resolver: Address; walk?: object[]; isOwn?: boolean };
 
 export async function lig(prefix: Prefix, options: LigOptions): Promise<void> {
   const eid = { instance: options.instance, prefix };
-  const { resolver, from, rttMs, reply, walk } = await (options.trace ? trace : resolve)(eid, options);
+  const { resolver, from, rttMs, reply, walk, isOwn } = await (options.trace ? trace : resolve)(eid, options);
   const { records } = reply;
   if (options.json) {
     printReport({ question: prefix, instance: eid.instance, resolver, from, rttMs, records, walk });
   } else {
-    print(`Map-Reply for ${eidText(eid)} from ${from}, in ${rttMs.toFixed(1)} ms`);
+    // In a walk, this program plays the resolver.
+    const sender = isOwn ? "as a resolver would make it" : `from ${from}`;
+    print(`Map-Reply for ${eidText(eid)} ${sender}, in ${rttMs.toFixed(1)} ms`);
     for (const line of records.flatMap(recordLines)) print(`  ${line}`);
   }
   const covers = records

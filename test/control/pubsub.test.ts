@@ -64,6 +64,18 @@ test("a subscription is back within 20 s of a restart, before the old site has r
   expect(soon()).toBe(C);
 });
 
+test("a host that returns while the Map-Server is down is found once its old site gives up waiting", () => {
+  const { sim, config, ms, a, arrive } = subscribed();
+  const c = arrive();
+  sim.run(5000);
+  ms.kill();
+  c.stop();
+  sim.run(8000);
+  sim.add(config, ms.nonces);
+  sim.run(220_000, () => a.send(HOST));
+  expect(a.send(HOST)).toBe(B);
+});
+
 test("a negative answer is replaced when the site starts, and a mapping goes when it stops", () => {
   const { sim, a } = subscribed();
   expect(a.resolve("10.3.0.2")).toBeUndefined();

@@ -84,11 +84,13 @@ describe.each([
     const lig = async (eid: string) => {
       const args = ["--trace", "--json", "--resolver", root, "--instance", String(instance)];
       const { walk, records } = JSON.parse((await xtrIn(lab, "xtr-a", "lig", eid, ...args)).stdout);
-      return [walk.at(-1).record.action, records[0].prefix];
+      const { record, refused } = walk.at(-1);
+      return [record.action, refused ?? records[0].prefix];
     };
     expect(await Promise.all([HOST_B[4], "10.200.0.1"].map(lig))).toEqual([
       ["ms-ack", "10.2.0.0/24"],
-      ["delegation-hole", "10.128.0.0/9"],
+      // Its node names 11.128.0.0/9 here.
+      ["delegation-hole", makes.node === "oor" ? "referral-not-covering" : "10.128.0.0/9"],
     ]);
   });
 

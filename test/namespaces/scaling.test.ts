@@ -70,4 +70,9 @@ test("a subscriber follows a host that moves, and an ETR's protected reply is be
   expect((await xtrIn(lab, "core", "decode", file)).stdout).toContain(
     "LISP-SEC KDF 2, authorizes 10.9.0.0/24",
   );
+
+  const resolverFacts = async () => (await lab.router("xtr-a").ask({ command: "examine" })).resolvers[0];
+  expect(await resolverFacts()).toMatchObject({ rttMs: expect.any(Number) });
+  await lab.router("xtr-a").reconfigure({ "lisp-sec": { "key-id": 1, key: "another" } });
+  expect(await resolverFacts()).toMatchObject({ rttMs: null, usesLispSec: true });
 });

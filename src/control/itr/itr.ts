@@ -4,7 +4,7 @@ import type { Address } from "../../net/address.js";
 import type { MapNotify } from "../../wire/map-notify.js";
 import type { MapRequest } from "../../wire/map-request.js";
 import type { MappingRecord } from "../../wire/record.js";
-import { eidCovers, eidOf, hostEid, type Eid } from "../eid.js";
+import { eidCovers, eidOf, eidText, hostEid, type Eid } from "../eid.js";
 import type { Datagram, Environment } from "../environment.js";
 import { pubSubKeyOf, Wrapping } from "../lisp-sec/one-time-keys.js";
 import { acknowledge, authenticate } from "../signing.js";
@@ -122,6 +122,7 @@ export class Itr implements ResolverClient, Subscriber {
     } else if (resolver.settle(query, records, datagram.from.address, nowMs) && widest) {
       this.subscriptions.add(widest.eid, nonce, signing, datagram.from.address, nowMs);
       acknowledge(env, notify, signing, datagram);
+      if (widest.record.locators.length > 0) this.doubtUnlisted(widest.eid, records, nowMs);
     }
     return true;
   }
@@ -187,6 +188,18 @@ export class Itr implements ResolverClient, Subscriber {
 
   private refresh(eid: Eid, nowMs: number): void {
     this.resolver.ask({ eid, pitr: this.options.isProxy }, nowMs);
+  }
+
+  /**
+   * A subscription's confirmation lists every more-specific. One that it leaves out was withdrawn while the Map-Server was
+   * down, unless its site has yet to register again.
+   */
+  private doubtUnlisted(subscribed: Eid, records: readonly MappingRecord[], nowMs: number): void {
+    const listed = new Set(records.flatMap((record) => eidOf(record) ?? []).map(eidText));
+    for (const entry of [...this.learned.byEid.inside(subscribed)]) {
+      if (!listed.has(eidText(entry.eid)) && nowMs - (entry.deniedMs ??= nowMs) >= REREGISTRATION_MS)
+        this.learned.remove(entry);
+    }
   }
 
   /**

@@ -21,6 +21,15 @@ const FIXES: Record<string, string | undefined> = {
   "request-not-ours": "correct the peer's mapping for this site, or add the prefix to `eids`",
   "request-looping": "see that no Map-Server forwards to itself",
   "control-unexpected": "correct the `map-servers` or `map-resolvers` of the router that sends them here",
+  "request-wrong-key": "give the ITR's `lisp-sec` and the resolver's `itrs` the same `key` and `key-id`",
+  "reply-unsigned": "see the log for the sender; it lacks LISP-SEC, or is a forger",
+  "reply-forged": "see the log for the sender; the reply was altered or forged",
+  "reply-overclaiming": "see the log for the ETR; it answers for more than it has registered",
+  "subscription-denied": "set `subscribe` for this key in the resolver's `itrs`",
+  "subscriptions-full": "raise `subscriptions.limit`",
+  "referral-not-covering": "find the node with `xtr lig --trace`, and correct its `delegations`",
+  "referral-not-narrowing": "find the node with `xtr lig --trace`, and correct its `delegations`",
+  "ddt-unresolved": "see `xtr show referrals` for silent nodes, and the walk with `xtr lig --trace`",
   "notify-wrong-key": "give this site and its Map-Server the same `key`",
 };
 
@@ -33,7 +42,7 @@ export function dropVerdicts(drops: Record<string, number>): Verdict[] {
     const fix = name.startsWith("register-")
       ? "see `xtr show sites` for the sender and the reason"
       : FIXES[name];
-    const harmless = name.endsWith("-full") ? HARMLESS_OVERFLOWS : 0;
+    const harmless = /(queue|buffer|site)-full$/.test(name) ? HARMLESS_OVERFLOWS : 0;
     return count > harmless && fix !== undefined ? warn(`${count} ${name} since the start`, fix) : [];
   });
 }

@@ -1,7 +1,9 @@
 /** Gathers the facts about a router. The router does it, as the caller may be in another namespace. */
+import { randomBytes } from "node:crypto";
 import { messageOf } from "../../base/errors.js";
-import { instancesOf, type Config } from "../../config/config.js";
+import { instancesOf, keyOf, type Config } from "../../config/config.js";
 import { hostEid } from "../../control/eid.js";
+import { newOtk } from "../../control/lisp-sec/one-time-keys.js";
 import { encodeQuestion } from "../../control/question.js";
 import type { HostNetwork } from "../../host/host-network.js";
 import { hostFamilies } from "../../host/host-state.js";
@@ -132,12 +134,22 @@ async function examineResolver(
   const prefix = space?.eids.at(0) ?? space?.overlay.at(0);
   const eid = hostEid(space?.id ?? 0, prefix ? hostIn(prefix) : resolver);
   const sources = locators.filter(({ family }) => family === resolver.family);
-  const facts: ResolverFacts = { address: String(resolver), rttMs: null, problem: null };
+  const { lispSec } = config;
+  const protection = lispSec && {
+    otk: newOtk(() => randomBytes(8).readBigUInt64BE()),
+    key: { key: keyOf(lispSec), keyId: lispSec.keyId },
+  };
+  const facts: ResolverFacts = {
+    address: String(resolver),
+    rttMs: null,
+    problem: null,
+    usesLispSec: lispSec !== undefined,
+  };
   if (sources.length === 0) return { ...facts, problem: "no locator of its family is up" };
   for (let i = 0; i < Math.max(RESOLVER_TRIES, sources.length); i++) {
     try {
       const answer = await query(resolver, sources[i % sources.length], (nonce, { address, port }) =>
-        encodeQuestion({ eid, nonce }, [String(address)], port),
+        encodeQuestion({ eid, nonce, protection }, [String(address)], port),
       );
       if (answer) return { ...facts, rttMs: rounded(answer.rttMs), problem: null };
     } catch (error) {

@@ -46,6 +46,7 @@ export interface RouteFacts {
 }
 
 export interface ResolverFacts {
+  usesLispSec?: boolean;
   address: string;
   rttMs: number | null;
   /** Why it could not be asked. */

@@ -83,13 +83,14 @@ function registrationVerdict({
   );
 }
 
-function resolverVerdict({ address, rttMs, problem }: ResolverFacts): Verdict {
+function resolverVerdict({ address, rttMs, problem, usesLispSec }: ResolverFacts): Verdict {
   if (rttMs !== null) return ok(`${address} answered in ${rttMs.toFixed(1)} ms`);
   if (problem !== null)
     return fail(`${address} cannot be asked: ${problem}`, REGISTRATION_FIXES["send-failed"]);
+  const key = usesLispSec ? "give its `itrs` the `key` and `key-id` of `lisp-sec`; or " : "";
   return fail(
     `${address} did not answer`,
-    `${REGISTRATION_FIXES["no-answer"]}; the answer comes from port 4342 to another`,
+    `${key}${REGISTRATION_FIXES["no-answer"]}; the answer comes from port 4342 to another`,
   );
 }
 

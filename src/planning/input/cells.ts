@@ -25,7 +25,11 @@ export interface Kind<T> {
   readonly otherUnits?: RegExp;
 }
 
-export const NAME: Kind<string> = { expected: "a name", read: (text) => text, isFreeText: true };
+export const NAME: Kind<string> = {
+  expected: "a name",
+  read: (text) => text.normalize("NFKC"),
+  isFreeText: true,
+};
 
 export const AS_NUMBER: Kind<number> = {
   expected: "an AS number such as 64500 or AS64500",

@@ -1,7 +1,7 @@
 /** Tables of prefixes, such as a routing table with each prefix's origin. */
 import type { Prefix } from "../../net/prefix.js";
 import { parseAsNumber } from "./as-number.js";
-import { AS_NUMBER, PREFIX, type Kind } from "./cells.js";
+import { AS_NUMBER, PREFIX, TWO_READINGS, type Kind } from "./cells.js";
 import { readTable } from "./table.js";
 
 const PREFIX_COLUMN = { names: ["prefix", "network", "cidr", "route", "eid"], kind: PREFIX };
@@ -9,7 +9,7 @@ const PREFIX_COLUMN = { names: ["prefix", "network", "cidr", "route", "eid"], ki
 /** Of a set of origins, as in {64500,64501} or 64500_64501, the first. */
 const ORIGIN: Kind<number> = {
   ...AS_NUMBER,
-  read: (text) => parseAsNumber(text.replace(/^\{|[,_}].*/g, "")),
+  read: (text) => (TWO_READINGS.test(text) ? undefined : parseAsNumber(text.replace(/^\{|[,_}].*/g, ""))),
 };
 
 /** CAIDA's pfx2as files have the length in a column of its own. */

@@ -19,6 +19,9 @@ import { textOf, withSource } from "./source.js";
 
 export { RowError };
 
+/** A spreadsheet's last row. */
+const TOTAL = /^[\s"]*(grand )?total:?["\s,;|]/i;
+
 export type Row<C extends Columns> = {
   readonly [Key in keyof C]: C[Key] extends Column<infer T>
     ? C[Key] extends { optional: true }
@@ -76,7 +79,7 @@ export function parseTable<C extends Columns>(
 
 function* rowsOf(text: string, { firstLine, header }: Shape): Generator<Line> {
   for (const line of linesOf(text))
-    if (line[0] >= firstLine && line[1] !== header && !isComment(line[1])) yield line;
+    if (line[0] >= firstLine && line[1] !== header && !isComment(line[1]) && !TOTAL.test(line[1])) yield line;
 }
 
 function valueOf({ names, kind, optional }: Column<unknown>, markOf: () => DecimalMark, text = ""): unknown {
