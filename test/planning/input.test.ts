@@ -115,6 +115,7 @@ test.each([
     "Traffic matrix 2026\na,x,100",
     ":1: passed over, as a title; the columns are taken as site, destination, mbps",
   ],
+  ["a,x,100\nTotal,,100", undefined],
   ["site,destination,mbps,allowed\na,x,100,north", ":1: passed over the columns allowed"],
 ])("demands %j are read, and any guess is told", async (text, note) => {
   const error = vi.spyOn(console, "error").mockImplementation(() => undefined);
