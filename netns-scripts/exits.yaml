@@ -18,7 +18,7 @@ nodes:
         as: 65000
         neighbours:
           - { address: 192.0.2.6, as: 65000, role: border }
-          - { address: 192.0.2.10, as: 65000, role: customer, path-ids: true }
+          - { address: 192.0.2.10, as: 65000, role: customer, path-ids: true, passive: true }
         exits:
           - { next-hop: 198.18.1.2, locator: 192.0.2.6, path-id: 0x800001 }
           - { next-hop: 198.18.2.2, locator: 192.0.2.6, path-id: 0x800002 }

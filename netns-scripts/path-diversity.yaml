@@ -28,7 +28,7 @@ nodes:
       bgp:
         as: 65002
         neighbours:
-          - { address: 198.18.1.1, as: 65001, role: customer, path-ids: true }
+          - { address: 198.18.1.1, as: 65001, role: customer, path-ids: true, passive: true }
           - { address: 198.18.3.2, as: 65004, role: peer, path-ids: true }
           - { address: 198.18.4.2, as: 65005, role: peer, path-ids: true }
   b:
@@ -37,7 +37,7 @@ nodes:
       bgp:
         as: 65003
         neighbours:
-          - { address: 198.18.2.1, as: 65001, role: customer, path-ids: true }
+          - { address: 198.18.2.1, as: 65001, role: customer, path-ids: true, passive: true }
           - { address: 198.18.5.2, as: 65005, role: peer, path-ids: true }
   c:
     routes: [10.3.0.0/24 via 198.18.8.2]
@@ -49,7 +49,7 @@ nodes:
       bgp:
         as: 65004
         neighbours:
-          - { address: 198.18.3.1, as: 65002, role: peer, path-ids: true }
+          - { address: 198.18.3.1, as: 65002, role: peer, path-ids: true, passive: true }
           - { address: 198.18.6.2, as: 65006, role: customer, path-ids: true }
           - { address: 198.18.8.2, as: 65007, role: customer, local-address: 198.18.8.1 }
   e:
@@ -58,8 +58,8 @@ nodes:
       bgp:
         as: 65005
         neighbours:
-          - { address: 198.18.4.1, as: 65002, role: peer, path-ids: true }
-          - { address: 198.18.5.1, as: 65003, role: peer, path-ids: true }
+          - { address: 198.18.4.1, as: 65002, role: peer, path-ids: true, passive: true }
+          - { address: 198.18.5.1, as: 65003, role: peer, path-ids: true, passive: true }
           - { address: 198.18.7.2, as: 65006, role: customer, path-ids: true }
   d:
     xtr:
@@ -70,8 +70,8 @@ nodes:
       bgp:
         as: 65006
         neighbours:
-          - { address: 198.18.6.1, as: 65004, role: provider, path-ids: true }
-          - { address: 198.18.7.1, as: 65005, role: provider, path-ids: true }
+          - { address: 198.18.6.1, as: 65004, role: provider, path-ids: true, passive: true }
+          - { address: 198.18.7.1, as: 65005, role: provider, path-ids: true, passive: true }
   host-d:
     routes: [default via 10.2.0.1]
   legacy:

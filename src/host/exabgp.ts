@@ -71,6 +71,11 @@ export class ExaBgp {
     this.socket?.write(`${line}\n`);
   }
 
+  /** It is then restarted, as after a crash. */
+  end(): void {
+    this.child?.kill("SIGKILL");
+  }
+
   async stop(): Promise<void> {
     const { child } = this;
     this.running = false;

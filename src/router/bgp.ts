@@ -7,6 +7,7 @@ import type { BgpConfig } from "../config/bgp.js";
 import { mapsByBgp, type Config } from "../config/config.js";
 import type { Speaker } from "../diversity/announcer.js";
 import type { BgpEvent } from "../diversity/bgp-events.js";
+import { CollisionWatch } from "../diversity/collision-watch.js";
 import { Distributor, type DistributorOptions } from "../diversity/distributor.js";
 import { endOfRibCommand, readReport, routeCommand } from "../diversity/exabgp-api.js";
 import { exabgpConfig } from "../diversity/exabgp-config.js";
@@ -24,6 +25,13 @@ export class Bgp {
   readonly files: FileFeed;
   readonly daemon: ExaBgp | undefined;
   private readonly log: Log;
+  private readonly collisions = new CollisionWatch((neighbour) => {
+    this.log.warn(
+      { neighbour },
+      "ExaBGP is stuck after both ends connected at once; `passive` at one end avoids that",
+    );
+    this.daemon?.end();
+  });
 
   constructor(
     private config: Config,
@@ -40,15 +48,18 @@ export class Bgp {
     node.resolveOther = (inquiry, nowMs) => distributor.pullServer.onRequest(inquiry, nowMs);
 
     if (settings.neighbours.length === 0) return;
+    node.adopt("collisions", this.collisions);
     this.daemon = new ExaBgp(
       (relay) => exabgpConfig(speakerSettingsOf(config, settings), relay),
       {
         onReady: () => distributor.sessions.forEach(({ announcer }) => announcer?.repeatAll()),
         onLine: (line) => this.onLine(line),
-        onExit: () =>
+        onExit: () => {
+          this.collisions.clear();
           control.act((nowMs) =>
             distributor.sessions.forEach((each) => each.onDown("ExaBGP has ended", nowMs)),
-          ),
+          );
+        },
       },
       this.log,
     );
@@ -125,7 +136,10 @@ export class Bgp {
 
   private onLine(line: string): void {
     for (const event of this.eventsIn(line)) {
-      this.control.act((nowMs) => this.distributor.onEvent(event, nowMs));
+      this.control.act((nowMs) => {
+        this.collisions.onEvent(event, nowMs);
+        this.distributor.onEvent(event, nowMs);
+      });
       // It follows all that we have to say, so the neighbour can then drop what we have not repeated.
       if (event.type === "up")
         for (const family of FAMILIES) this.daemon?.send(endOfRibCommand(event.neighbour, family));

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { CollisionWatch } from "../../src/diversity/collision-watch.js";
 import { readReport, routeCommand } from "../../src/diversity/exabgp-api.js";
 import { exabgpConfig } from "../../src/diversity/exabgp-config.js";
 import { Address } from "../../src/net/address.js";
@@ -88,4 +89,17 @@ test("an IPv6 route with an IPv4 locator has a mapped next hop", () => {
     "neighbor 192.0.2.1 announce route 2001:db8::/32 path-information 255.255.255.255 next-hop ::ffff:c000:202 " +
       "as-path [ 5 ( 7 8 ) ] large-community [ 5:4341:9 ]",
   );
+});
+
+test("a collision is waited out, unless it stays the last news of its neighbour", () => {
+  const stuck = [];
+  const watch = new CollisionWatch((neighbour) => stuck.push(neighbour));
+  const reason = "closing outgoing connection as we have another incoming on with higher router-id";
+  for (const neighbour of ["192.0.2.1", "192.0.2.2"]) watch.onEvent({ type: "down", reason, neighbour }, 0);
+  watch.onEvent({ type: "up", neighbour: "192.0.2.1" }, 100);
+  watch.onEvent({ type: "down", reason: "peer reset", neighbour: "192.0.2.3" }, 100);
+  watch.advance(4999);
+  expect([stuck.length, watch.wakeAtMs]).toEqual([0, 5000]);
+  watch.advance(5000);
+  expect([stuck, watch.wakeAtMs]).toEqual([["192.0.2.2"], Infinity]);
 });

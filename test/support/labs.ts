@@ -78,7 +78,7 @@ export async function counters(lab: Lab, node: string): Promise<Record<string, n
 
 /** Waits for a condition, which on a busy machine may take a while. */
 export function eventually<T>(read: () => T | Promise<T>) {
-  return expect.poll(read, { timeout: 20_000, interval: 50 });
+  return expect.poll(read, { timeout: 45_000, interval: 50 });
 }
 
 export async function sendDatagrams(
