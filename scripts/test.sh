@@ -5,8 +5,10 @@ source "$(dirname "$0")/setup.sh"
 # Side by side, as each keeps only one core busy.
 install_packages bird2 chromium clang ethtool exabgp git iputils-ping libclang-rt-dev socat systemd tcpdump tshark &
 packages=$!
+npm run --silent typecheck &
+types=$!
 npm run --silent lint
-npm run --silent typecheck
+wait "$types"
 wait "$packages"
 
 # Unpacked and not installed, as its package would start a server.

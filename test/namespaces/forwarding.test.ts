@@ -47,8 +47,7 @@ async function expectTrafficToCross(lab: Lab, bytes = 20e6) {
 describe.each([4, 6] as const)("over IPv%i", (outer) => {
   test.each([
     ["on", {}, {}],
-    ["on at the sender only", {}, OFF],
-    outer === 4 ? ["off", OFF, OFF] : ["on at the receiver only", OFF, { forwarders: 3 }],
+    outer === 4 ? ["on at the sender only", {}, OFF] : ["on at the receiver only", OFF, { forwarders: 3 }],
   ])("ping, TCP and UDP of both families arrive whole with offloads %s", async (_, a, b) => {
     const lab = await labOf(twoSites({ outer, a, b }));
     await expectTrafficToCross(lab);

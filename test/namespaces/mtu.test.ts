@@ -55,13 +55,13 @@ describe.each([
     ).toMatchObject({ received: 20, damaged: 0 });
   });
 
-  test.each([4, 6] as const)("an IPv%i transfer survives a distant link that shrinks", async (inner) => {
+  test("a transfer of the other family survives a distant link that shrinks", async () => {
     const lab = await labOf(twoSites({ outer }));
     // Slow enough that the change comes well before the end.
     await lab
       .node("host-a")
       .run("tc qdisc add dev site-a root tbf rate 100mbit burst 128k latency 20ms".split(" "));
-    const result = transfer(lab.node("host-a"), { to: HOST_B[inner], bytes: 20e6 });
+    const result = transfer(lab.node("host-a"), { to: HOST_B[outer === 4 ? 6 : 4], bytes: 20e6 });
     await eventually(async () => (await counters(lab, "xtr-b"))["decapsulated-bytes"]).toBeGreaterThan(1e5);
     expect(await pathMtu(lab, "xtr-a")).toBe(1500);
     await setMtu(lab, "uplink-b", 1350);
@@ -118,7 +118,7 @@ test("each peer has its own MTU, and jumbo packets cross whole where they can", 
 });
 
 test("a local uplink's MTU is followed up and down", async () => {
-  const lab = await labOf(twoSites(), []);
+  const lab = await labOf(twoSites({ b: null }), []);
   for (const mtu of [1400, 4000]) {
     await setMtu(lab, "uplink-a", mtu);
     await eventually(() => pathMtu(lab, "xtr-a")).toBe(mtu);

@@ -14,15 +14,16 @@ test("each egress mode finds its path among four", () => {
 });
 
 test("the egress medians are those of the distribution, and follow the seed", () => {
-  const [legacy, , bestSource, bestPath] = compareEgress(7).map(({ medianMs }) => medianMs);
+  const outcomes = compareEgress(7);
+  const [legacy, , bestSource, bestPath] = outcomes.map(({ medianMs }) => medianMs);
   // Three standard deviations.
   expect([
     Math.abs(legacy - 135) < 15,
     Math.abs(bestSource - 58.2) < 6,
     Math.abs(bestPath - 30.7) < 2.1,
   ]).toEqual([true, true, true]);
-  expect(compareEgress(7)).toEqual(compareEgress(7));
-  expect(compareEgress(7)).not.toEqual(compareEgress(8));
+  expect(compareEgress(7)).toEqual(outcomes);
+  expect(compareEgress(8)).not.toEqual(outcomes);
 });
 
 test("sociable control switches far less than randomised control, for about the same delay", () => {
