@@ -56,4 +56,4 @@ links:
   uplink-a: { ends: { provider: 192.0.2.1/30, xtr-a: 192.0.2.2/30 } }
   uplink-b: { ends: { provider: 192.0.2.5/30, xtr-b: 192.0.2.6/30 } }
   north: { ends: { provider: 198.51.100.1/25, xtr-far: 198.51.100.10/25 } }
-  south: { ends: { provider: 198.51.100.129/25, xtr-far: 198.51.100.138/25 }, delay: 40ms }
+  south: { ends: { provider: 198.51.100.129/25, xtr-far: 198.51.100.138/25 }, delay: 75ms }

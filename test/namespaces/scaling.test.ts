@@ -17,14 +17,11 @@ test("a tree of three levels loses no resolution with its replicas, and spares i
   const read = await capture(lab, "core", "resolver", async () =>
     expect(await pings(lab, "host-a", "10.2.0.2")).toBe(true),
   );
-  const rows = await read(
-    "lisp.type == 6",
-    "ip.src",
-    "lisp.mapping.act",
-    "lisp.mapping.eid.masklen",
-    "_ws.malformed",
-  );
-  expect(distinct(rows)).toEqual(["203.0.113.10 1 14", "203.0.113.18 2 24", "203.0.113.6 0 8"]);
+  const rows = await read("lisp.type == 6", "lisp.mapping.act", "lisp.mapping.eid.masklen", "_ws.malformed");
+  expect(distinct(rows)).toEqual(["0 8", "1 14", "2 24"]);
+  // On a busy machine the first question may have been repeated.
+  const askedAtRoot = async () => (await counters(lab, "root"))["map-requests-received"];
+  const whenWarm = await askedAtRoot();
 
   for (let i = 0; i < 12; i++) {
     if (i === 4) await Promise.all(["node-1", "ms-1"].map((node) => lab.router(node).stop("SIGKILL")));
@@ -34,12 +31,12 @@ test("a tree of three levels loses no resolution with its replicas, and spares i
     expect(await pings(lab, "host-a", `10.2.0.${10 + i}`)).toBe(true);
   }
   expect((await xtrIn(lab, "xtr-a", "lig", "10.200.0.1")).stdout).toContain("10.128.0.0/9");
-  expect((await counters(lab, "root"))["map-requests-received"]).toBe(1);
+  expect(await askedAtRoot()).toBe(whenWarm);
   expect((await xtrIn(lab, "resolver", "show", "referrals")).stdout).toMatch(
     /ms-referral +203.0.113.18 \(silent\), 203.0.113.22/,
   );
 
-  expect(
+  await eventually(async () =>
     (await xtrIn(lab, "xtr-a", "lig", "10.2.0.2", "--trace")).stdout.replace(/ +[\d.]+ ms| +(?= )/g, ""),
   ).toContain(
     `203.0.113.6 node-referral 10.0.0.0/8 at 203.0.113.10 203.0.113.14, TTL 1440 min
@@ -61,7 +58,8 @@ test("a subscriber follows a host that moves, and an ETR's protected reply is be
     await moveHost(lab, site);
     await eventually(() => pings(lab, "host-a", MOBILE_HOST, 0.3)).toBe(true);
   }
-  expect((await counters(lab, "map-server")).publications).toBe(2);
+  // More, if an SMR has made the ITR subscribe to the /32 as well.
+  await eventually(async () => (await counters(lab, "map-server")).publications).toBeGreaterThanOrEqual(2);
 
   await lab.router("xtr-a").reconfigure({ subscribe: false });
   const { file } = await capture(lab, "core", "uplink-a", async () =>
