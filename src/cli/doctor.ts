@@ -16,7 +16,7 @@ export interface Diagnosis {
 }
 
 export async function doctor({ name, json }: ShowOptions): Promise<void> {
-  const isHere = (await runningRouters()).some(({ namespace }) => namespace === namespaceId());
+  const isHere = (await runningRouters(namespaceId())).length > 0;
   const router = name !== undefined || isHere ? await findRouter(name) : undefined;
   const findings = router
     ? checkRouter(await ask(router, { command: "examine" }))

@@ -31,7 +31,8 @@ export class LabRouter {
     if (typeof config !== "string")
       writeFileSync(file, JSON.stringify({ name: node.name, ...config }, undefined, 2));
     const logFile = join(directory, `${node.name}.log`);
-    const others = new Set((await runningRouters()).map(({ path }) => path));
+    const namespace = node.namespaceId;
+    const others = new Set((await runningRouters(namespace)).map(({ path }) => path));
 
     const output = openSync(logFile, "w");
     const child = node.spawn([...command, "run", file], {
@@ -44,9 +45,7 @@ export class LabRouter {
 
     const deadline = performance.now() + START_TIMEOUT_MS;
     while (performance.now() < deadline && !hasEnded(child)) {
-      const socket = (await runningRouters()).find(
-        (s) => s.namespace === node.namespaceId && !others.has(s.path),
-      );
+      const socket = (await runningRouters(namespace)).find(({ path }) => !others.has(path));
       if (socket) return new LabRouter(child, socket, file, logFile);
       await sleep(20);
     }

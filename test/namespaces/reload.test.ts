@@ -39,8 +39,7 @@ async function lostDuring(lab: Lab, work: () => Promise<unknown>) {
   await eventually(async () => (await counters(lab, "xtr-a"))["decapsulated-packets"]).toBeGreaterThan(
     before + 20,
   );
-  await work().finally(() => (state.isDone = true));
-  await streams;
+  await Promise.all([work().finally(() => (state.isDone = true)), streams]);
   return state.lost;
 }
 
