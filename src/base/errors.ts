@@ -20,3 +20,9 @@ const FILE_PROBLEMS = new Map([
 export function fileProblem(error: unknown): string {
   return FILE_PROBLEMS.get(codeOf(error) ?? "") ?? messageOf(error);
 }
+
+/** A fault of a file or its content gets the file's name in front. Any other error is ours, and stays as it is. */
+export function errorInFile(file: string, error: unknown): unknown {
+  const isFileProblem = error instanceof UserError || codeOf(error) !== undefined;
+  return isFileProblem ? new UserError(`${file}: ${fileProblem(error)}`) : error;
+}

@@ -10,6 +10,9 @@ export interface Log {
   error(fields: LogFields, message: string): void;
 }
 
+const ignore = (): void => undefined;
+export const SILENT: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore };
+
 /** Lets each kind of message through ten times at once and then once a second, as others can cause them. */
 export function throttled(log: Log, nowMs = (): number => performance.now()): Log {
   const buckets = new TokenBuckets(1, 10);

@@ -9,7 +9,7 @@ export function seededRandom(seed: number): () => number {
   };
 }
 
-export function pick<T>(items: readonly T[], random: () => number): T {
+export function pick<T>(items: readonly T[], random = Math.random): T {
   return items[Math.floor(random() * items.length)];
 }
 

@@ -3,6 +3,7 @@
  * configuration file could hold. It uses the calls that the mapping distributor does.
  */
 import { once } from "node:events";
+import { SILENT } from "../base/log.js";
 import { loadConfig } from "../config/config.js";
 import { serveControlSocket } from "../management/control-server.js";
 import { Router } from "../router/router.js";
@@ -11,11 +12,10 @@ import { fillEdge, fillTransit } from "./path-id-tables.js";
 
 tuneV8();
 const [table, , file] = process.argv.slice(2);
-const quiet = (): void => undefined;
-const log = { debug: quiet, info: quiet, warn: quiet, error: console.error };
+const log = { ...SILENT, error: console.error };
 const router = await Router.start(loadConfig(file), () => loadConfig(file), log, console.error);
 if (router.tunnel) (table === "edge" ? fillEdge : fillTransit)(router.tunnel);
-router.control.act(quiet);
+router.control.act(() => undefined);
 const close = await serveControlSocket(router);
 await once(process, "SIGTERM");
 close();

@@ -5,6 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { messageOf, UserError } from "../base/errors.js";
 import { formatBytes, table } from "../base/format.js";
+import { pick } from "../base/random.js";
 import { Lab } from "../lab/lab.js";
 import { FAR_HOST, multihomedSites } from "../lab/multihomed.js";
 import { defineTopology } from "../lab/topology.js";
@@ -18,7 +19,6 @@ const ECHOES = 1000;
 /** The first reading waits for the heaps and buffers to reach their working size. */
 const WARM_UP_MS = 60_000;
 
-const pick = <T>(items: readonly T[]): T => items[Math.floor(Math.random() * items.length)];
 const someOf = (count: number, share: number): number[] =>
   [...Array(count).keys()].filter(() => Math.random() < share);
 

@@ -2,6 +2,7 @@
  * `stopwatch FILE`: starts a router, times the packet path's TypeScript on that router's tables, and prints Timings
  * in JSON.
  */
+import { SILENT } from "../base/log.js";
 import { median } from "../base/statistics.js";
 import { loadConfig } from "../config/config.js";
 import { DeliveryQueue } from "../forwarding/delivery-queue.js";
@@ -46,8 +47,7 @@ const SLOT_BYTES = 128;
 tuneV8();
 // The default, whatever the lab needed for its probes.
 const config = { ...loadConfig(process.argv[2]), network: "public" } as const;
-const quiet = (): void => undefined;
-const log = { debug: quiet, info: quiet, warn: quiet, error: console.error };
+const log = { ...SILENT, error: console.error };
 const router = await Router.start(config, () => config, log, console.error);
 if (!router.tunnel) throw new Error("the router forwards nothing");
 const { dataPlane } = router.tunnel;

@@ -1,6 +1,7 @@
 /** `xtr lig --trace`: walks the DDT tree with the router's own resolver, from a socket of its own. */
-import { randomBytes } from "node:crypto";
 import { Alarm } from "../base/alarm.js";
+import { SILENT } from "../base/log.js";
+import { randomNonce } from "../base/nonce.js";
 import { DdtResolver, type Visit } from "../control/ddt/ddt-resolver.js";
 import type { Eid } from "../control/eid.js";
 import { Environment, type Services } from "../control/environment.js";
@@ -81,10 +82,9 @@ export async function walkTree(
 
 function servicesOf(transport: Services["transport"]): Services {
   const ignore = (): undefined => undefined;
-  const randomNonce = (): bigint => randomBytes(8).readBigUInt64BE();
   return {
     transport,
-    log: { debug: ignore, info: ignore, warn: ignore, error: ignore },
+    log: SILENT,
     strict: { macLength: false, xtrIdTrailer: false, registerNonces: false, replyRate: false },
     nonces: { get: ignore, set: ignore },
     randomNonce,

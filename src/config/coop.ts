@@ -1,6 +1,6 @@
 /** The `coop` section, which makes a provider's agent, and the `coop-agent` of a site's locators. */
 import { missing, needs, type Conflicts } from "./conflict.js";
-import { classesOf } from "./route-control.js";
+import { isCooperative } from "./route-control.js";
 import type { ConfigFile } from "./schema.js";
 import { bitRate, interfaceName, list, percentage, prefix, section } from "./values.js";
 
@@ -14,10 +14,9 @@ const egress = section({
 export const coop = section({ peers: list(prefix), egresses: list(egress), optimum: percentage.optional() });
 
 export function* findCoopConflicts({ coop, locators, routeControl }: ConfigFile): Conflicts {
-  const isCooperative = classesOf(routeControl).some(({ policy }) => policy === "cooperative");
   for (const [i, { address, coopAgent }] of locators.entries()) {
     const path = ["locators", i, "coop-agent"];
-    if (coopAgent && !isCooperative) yield needs(path, "route-control: cooperative");
+    if (coopAgent && !isCooperative(routeControl)) yield needs(path, "route-control: cooperative");
     if (coopAgent && coopAgent.family !== address.family)
       yield { path, message: `must be an IPv${address.family} address, like its locator` };
   }

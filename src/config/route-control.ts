@@ -120,3 +120,7 @@ export function classesOf(top: RouteControlConfig): ClassConfig[] {
     striping: own.striping ?? top.striping ?? false,
   }));
 }
+
+export function isCooperative(routeControl: RouteControlConfig): boolean {
+  return classesOf(routeControl).some(({ policy }) => policy === "cooperative");
+}

@@ -30,6 +30,8 @@ import {
   switches,
 } from "./values.js";
 
+export const DEFAULT_TTL = new Duration(900_000);
+export const DEFAULT_IDLE_TIMEOUT = new Duration(600_000);
 const MAX_FORWARDERS = 64;
 
 const localLocator = section(
@@ -123,9 +125,7 @@ const ttl = duration.refine(
 
 const mapCache = section({
   limit: integer(1, 10_000_000).default(100_000),
-  "idle-timeout": duration
-    .refine(({ ms }) => ms >= 1000, "must be 1s or more")
-    .default(new Duration(600_000)),
+  "idle-timeout": duration.refine(({ ms }) => ms >= 1000, "must be 1s or more").default(DEFAULT_IDLE_TIMEOUT),
   "on-miss": oneOf("hold", "forward").optional(),
 });
 
@@ -141,7 +141,7 @@ const file = section({
   instances: list(tenant),
   "map-servers": list(mapServer),
   "map-resolvers": list(rloc),
-  ttl: ttl.default(new Duration(900_000)),
+  ttl: ttl.default(DEFAULT_TTL),
   "xtr-id": xtrId.optional(),
   "site-id": integer(0, Number.MAX_SAFE_INTEGER).default(0),
   "map-cache": mapCache.prefault({}),

@@ -1,6 +1,7 @@
 /** The provider's end of COOP: it measures its egresses, and tells its customers what each of their flows costs. */
 import type { Log } from "../base/log.js";
 import { sum } from "../base/statistics.js";
+import { RATE_SMOOTHING_MS } from "../mapping/paths.js";
 import type { Address } from "../net/address.js";
 import type { Prefix } from "../net/prefix.js";
 import { encodeCoop, type Flow, type Quote } from "./messages.js";
@@ -9,8 +10,6 @@ import { Tariff } from "./tariff.js";
 
 const MAX_CUSTOMERS = 256;
 const MAX_FROM_ONE_ADDRESS = 4;
-/** As for a site's own rates, which are taken from the load. */
-const SMOOTHING_MS = 1000;
 const ADAPTATION_MS = 10_000;
 
 export interface EgressSettings {
@@ -150,7 +149,7 @@ export class Agent {
       // An interface that was made anew counts from 0.
       if (elapsedMs > 0 && bytes >= gauge.bytes) {
         const mbps = (8 * (bytes - gauge.bytes)) / (1000 * elapsedMs);
-        gauge.mbps = mbps + Math.exp(-elapsedMs / SMOOTHING_MS) * ((gauge.mbps ?? mbps) - mbps);
+        gauge.mbps = mbps + Math.exp(-elapsedMs / RATE_SMOOTHING_MS) * ((gauge.mbps ?? mbps) - mbps);
       }
       this.gauges.set(name, Object.assign(gauge, { bytes, atMs: nowMs }));
     }

@@ -11,7 +11,7 @@ import { Importer, type Exit, type Source } from "./importer.js";
 import { Offers } from "./offers.js";
 import { PullServer, type PullOptions } from "./pull-server.js";
 import { Rib } from "./rib.js";
-import type { Attributes, Feed, Role, UsableBody } from "./route.js";
+import { newFeed, type Attributes, type Feed, type Role, type UsableBody } from "./route.js";
 import { select, type Selection } from "./selection.js";
 import { Session } from "./session.js";
 
@@ -167,7 +167,7 @@ export class Distributor implements TimedRole {
     const { as: ownAs, eids, staleMs } = this.options;
     const { address, as, role, from, selection, local, speaker } = neighbour;
     const isInternal = as === ownAs;
-    const feed = { address, role, routerId: 0, generation: 0, demotedBefore: 0, routes: 0 };
+    const feed = newFeed(address, role, 0);
     const recipient = { role, as: isInternal ? undefined : as, feed, selection, from, entry: local };
     // Any other neighbour would send plain IP packets for what it was told of.
     const announcer = neighbour.speaksPathIds

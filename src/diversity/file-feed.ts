@@ -1,6 +1,6 @@
 import type { MrtEvent, MrtPeer } from "../mrt/events.js";
 import type { Distributor } from "./distributor.js";
-import type { Feed } from "./route.js";
+import { newFeed, type Feed } from "./route.js";
 
 /** Plays MRT records to a distributor. Each of their peers stands for a border router of this AS. */
 export class FileFeed {
@@ -34,14 +34,7 @@ export class FileFeed {
 
   private feedOf({ address, routerId }: MrtPeer): Feed {
     const key = address.toString();
-    const feed = this.feeds.get(key) ?? {
-      address,
-      role: "border",
-      routerId: routerId ?? address.words[0] >>> 0,
-      generation: 0,
-      demotedBefore: 0,
-      routes: 0,
-    };
+    const feed = this.feeds.get(key) ?? newFeed(address, "border", routerId);
     this.feeds.set(key, feed);
     return feed;
   }

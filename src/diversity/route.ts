@@ -78,3 +78,8 @@ export function passes(asPath: AsPath, as: number): boolean {
 export function asPathText(asPath: AsPath): string {
   return asPath.map((hop) => (typeof hop === "number" ? hop : `{${hop.join()}}`)).join(" ");
 }
+
+/** By default its router ID is its address, or the start of that. */
+export function newFeed(address: Address, role: Role, routerId = address.words[0] >>> 0): Feed {
+  return { address, role, routerId, generation: 0, demotedBefore: 0, routes: 0 };
+}

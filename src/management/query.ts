@@ -1,8 +1,8 @@
 /** Asks one question on UDP port 4342, from a socket of its own. */
-import { randomBytes } from "node:crypto";
 import { createSocket, type Socket } from "node:dgram";
 import { on, once } from "node:events";
 import { codeOf } from "../base/errors.js";
+import { randomNonce } from "../base/nonce.js";
 import type { Endpoint } from "../control/environment.js";
 import { Address } from "../net/address.js";
 import { LispPort } from "../wire/data-header.js";
@@ -42,7 +42,7 @@ export async function queryFor<Type extends AnswerType>(
   { waitMs = 1000, onUnreadable }: QueryOptions = {},
 ): Promise<Answer<Extract<ControlMessage, { type: Type }>> | undefined> {
   const { socket, own } = await openSocket(to, source);
-  const nonce = randomBytes(8).readBigUInt64BE();
+  const nonce = randomNonce();
   const isAnswer = (message?: ControlMessage): message is Extract<ControlMessage, { type: Type }> =>
     message?.type === type && "nonce" in message && message.nonce === nonce;
   try {

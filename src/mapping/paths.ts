@@ -46,7 +46,8 @@ export interface Path {
   quote: number | undefined;
 }
 
-const RATE_SMOOTHING_MS = 1000;
+/** A COOP agent smooths its load alike, as it takes a site's own rate from that. */
+export const RATE_SMOOTHING_MS = 1000;
 /** A packet in ten seconds. */
 const LEAST_MBPS = 1e-5;
 

@@ -1,6 +1,6 @@
 /** Reads the BGP routes of an MRT file (RFC 6396, RFC 8050). */
 import { createReadStream } from "node:fs";
-import { codeOf, fileProblem, UserError } from "../base/errors.js";
+import { errorInFile } from "../base/errors.js";
 import { ByteSource } from "../capture/byte-source.js";
 import { bgp4mpEvents } from "./bgp4mp.js";
 import { decompressed } from "./compression.js";
@@ -29,8 +29,7 @@ export async function* readMrtFile(file: string): AsyncGenerator<readonly MrtEve
   try {
     yield* readMrt(new ByteSource(stream));
   } catch (error) {
-    const isFileProblem = error instanceof UserError || codeOf(error) !== undefined;
-    throw isFileProblem ? new UserError(`${file}: ${fileProblem(error)}`) : error;
+    throw errorInFile(file, error);
   } finally {
     stream.destroy();
   }

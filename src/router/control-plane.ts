@@ -1,8 +1,8 @@
-import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { Alarm } from "../base/alarm.js";
 import { UserError } from "../base/errors.js";
 import { throttled, type Log } from "../base/log.js";
+import { randomNonce } from "../base/nonce.js";
 import { isSame } from "../base/same.js";
 import type { Undo } from "../base/undo.js";
 import type { Config } from "../config/config.js";
@@ -41,7 +41,7 @@ export class ControlPlane implements Transport {
           get: (name) => this.nonceFile?.get(name),
           set: (name, nonce) => this.nonceFile?.set(name, nonce),
         },
-        randomNonce: () => randomBytes(8).readBigUInt64BE(),
+        randomNonce,
         increasingNonce: () => this.nonceFile?.increasing() ?? 0n,
       },
       rolesOf(config, forwarding),

@@ -4,7 +4,7 @@ import { isSame } from "../base/same.js";
 import { Undo } from "../base/undo.js";
 import { changedKeys, requireReloadable } from "../config/changes.js";
 import { instancesOf, mapsByBgp, withKeys, type Config } from "../config/config.js";
-import { classesOf } from "../config/route-control.js";
+import { isCooperative } from "../config/route-control.js";
 import { binding } from "../host/binding.js";
 import { readInterfaces, type HostInterface } from "../host/host-state.js";
 import type { Address } from "../net/address.js";
@@ -243,8 +243,7 @@ export class Router {
     const isIdle = instancesOf(config).every(({ overlay, rtr }) => overlay.length === 0 && !rtr);
     if (isIdle && (config.mapResolvers.length > 0 || mapsByBgp(config)))
       log.warn({}, "no overlay is configured, so no packet will enter the tunnel");
-    const isCooperative = classesOf(config.routeControl).some(({ policy }) => policy === "cooperative");
-    if (isCooperative && !config.locators.some(({ coopAgent }) => coopAgent))
+    if (isCooperative(config.routeControl) && !config.locators.some(({ coopAgent }) => coopAgent))
       log.warn({}, "no locator has a coop-agent, so cooperative control has no prices");
     if (config.locators.length === 0) log.warn({}, "no uplink has an address; waiting for one");
   }

@@ -1,8 +1,8 @@
 /** The entry point of the reachability sidecar: gives a Prober its sockets and its clock. */
-import { randomBytes } from "node:crypto";
 import { setPriority } from "node:os";
 import { parentPort, workerData } from "node:worker_threads";
 import { Alarm } from "../base/alarm.js";
+import { randomNonce } from "../base/nonce.js";
 import type { Datagram } from "../control/environment.js";
 import { ControlPort } from "../host/control-port.js";
 import { Address } from "../net/address.js";
@@ -37,7 +37,7 @@ function proberFor(settings: ProberSettings): Prober {
     // A probe that cannot be sent is a probe that is lost.
     send: (bytes, local, to) => ports.at(local)?.send(bytes, to, () => undefined),
     post: (event) => parentPort?.postMessage(event),
-    randomNonce: () => randomBytes(8).readBigUInt64BE(),
+    randomNonce,
     random: Math.random,
   });
 }

@@ -4,6 +4,7 @@ import { formatPercent, formatSeconds, rounded, table } from "../../base/format.
 import { seededRandom } from "../../base/random.js";
 import { sum } from "../../base/statistics.js";
 import { loadConfig } from "../../config/config.js";
+import { DEFAULT_IDLE_TIMEOUT, DEFAULT_TTL } from "../../config/schema.js";
 import type { Prefix } from "../../net/prefix.js";
 import { PrefixMap } from "../../net/prefix-map.js";
 import { mappingSystemCosts } from "../../planning/cache/mapping-systems.js";
@@ -32,7 +33,13 @@ export interface CacheFlags extends PlanFlags {
 
 export async function planCache(file: string, options: CacheFlags & PlanOptions): Promise<Plan> {
   const own = options.base === undefined ? undefined : loadConfig(options.base).mapCache.idleTimeout.ms;
-  const { eids = [], idleTimeout = own ?? 600_000, ttl = 900_000, lookup = 100, progress } = options;
+  const {
+    eids = [],
+    idleTimeout = own ?? DEFAULT_IDLE_TIMEOUT.ms,
+    ttl = DEFAULT_TTL.ms,
+    lookup = 100,
+    progress,
+  } = options;
   const prefixes = new PrefixMap<Prefix>();
   if (options.prefixes !== undefined) {
     await readPrefixList(options.prefixes, (prefix, line) => {

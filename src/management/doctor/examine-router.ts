@@ -1,6 +1,6 @@
 /** Gathers the facts about a router. The router does it, as the caller may be in another namespace. */
-import { randomBytes } from "node:crypto";
 import { messageOf } from "../../base/errors.js";
+import { randomNonce } from "../../base/nonce.js";
 import { instancesOf, keyOf, type Config } from "../../config/config.js";
 import { hostEid } from "../../control/eid.js";
 import { newOtk } from "../../control/lisp-sec/one-time-keys.js";
@@ -136,7 +136,7 @@ async function examineResolver(
   const sources = locators.filter(({ family }) => family === resolver.family);
   const { lispSec } = config;
   const protection = lispSec && {
-    otk: newOtk(() => randomBytes(8).readBigUInt64BE()),
+    otk: newOtk(randomNonce),
     key: { key: keyOf(lispSec), keyId: lispSec.keyId },
   };
   const facts: ResolverFacts = {

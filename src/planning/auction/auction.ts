@@ -1,4 +1,5 @@
 /** A provider sells the right to use its routes, all at one price (Misseri 2013, §5.4–5.7). */
+import { firstIndex } from "../../base/search.js";
 
 /** Values are whole numbers of these parts of the bidders' unit, so that equal means compare equal. */
 export const PARTS = 1e6;
@@ -32,7 +33,8 @@ export function auction<B extends Bid>(bidders: readonly (readonly B[])[]): Sale
   for (const ladder of ladders) {
     let size = 0;
     for (const bid of ladder) {
-      more[firstBelow(means, meanOf(bid))] += bid.size - size;
+      const mean = meanOf(bid);
+      more[firstIndex(means.length, (i) => means[i] < mean)] += bid.size - size;
       size = bid.size;
     }
   }
@@ -58,14 +60,4 @@ function ladderOf<B extends Bid>(bids: readonly B[]): B[] {
   for (const bid of bids.toSorted((a, b) => meanOf(b) - meanOf(a) || b.value - a.value))
     if (ladder.length === 0 || bid.value > ladder[ladder.length - 1].value) ladder.push(bid);
   return ladder;
-}
-
-function firstBelow(descending: Float64Array, value: number): number {
-  let [low, high] = [0, descending.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (descending[middle] < value) high = middle;
-    else low = middle + 1;
-  }
-  return low;
 }

@@ -1,4 +1,5 @@
 /** What one ITR's Map-Requests cost in each kind of mapping system (Saucez 2011, §4.3–4.4). */
+import { firstIndex } from "../../base/search.js";
 import { mean, median, most, quantile } from "../../base/statistics.js";
 import type { Prefix } from "../../net/prefix.js";
 import type { Lookup } from "./replay.js";
@@ -119,15 +120,7 @@ function identifierOf({ address: { words }, length, family }: Prefix): number {
 
 /** The nodes before the target. Each takes its longest finger that does not pass it. */
 function chordHops(ring: Uint32Array, start: number, target: number): string[] {
-  const successor = (id: number): number => {
-    let [low, high] = [0, ring.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (ring[middle] < id) low = middle + 1;
-      else high = middle;
-    }
-    return ring[low % ring.length];
-  };
+  const successor = (id: number): number => ring[firstIndex(ring.length, (i) => ring[i] >= id) % ring.length];
   const hops = [];
   for (let node = start; node !== target;) {
     node = successor((node + 2 ** (31 - Math.clz32(target - node))) >>> 0);

@@ -1,5 +1,6 @@
 /** Plays a trace to the router's own rules for keeping, refreshing and evicting entries (after Saucez 2011, §4.3). */
 import { DeadlineQueue } from "../../base/deadline-queue.js";
+import { SILENT } from "../../base/log.js";
 import { CONTROL_COUNTS, zeroed } from "../../control/counters.js";
 import { wirePrefix, type Eid } from "../../control/eid.js";
 import { LearnedMappings, type Cache } from "../../control/itr/learned-mappings.js";
@@ -13,7 +14,6 @@ import type { Destination, Trace } from "./trace.js";
 const RLOC = Address.from("192.0.2.1");
 const LOCATOR = { address: RLOC, priority: 1, weight: 100 };
 const LOCATORS = [ownLocatorRecord(LOCATOR, true)];
-const SILENT = { debug: ignore, info: ignore, warn: ignore, error: ignore };
 
 export interface CacheSettings {
   readonly limit: number;

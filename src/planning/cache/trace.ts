@@ -22,8 +22,6 @@ const RECORDS_PER_REPORT = 10_000;
 
 export interface Destination {
   readonly prefix: Prefix;
-  /** Its place in the trace's destinations. */
-  readonly index: number;
   bytes: number;
   packets: number;
   lastBurst: Burst | undefined;
@@ -137,7 +135,7 @@ export class Trace {
       new Prefix(address, address.family === 4 ? 24 : 48);
     destination = this.byPrefix.get(prefix.toString());
     if (!destination) {
-      destination = { prefix, index: this.destinations.length, bytes: 0, packets: 0, lastBurst: undefined };
+      destination = { prefix, bytes: 0, packets: 0, lastBurst: undefined };
       this.destinations.push(destination);
       this.byPrefix.set(prefix.toString(), destination);
     }

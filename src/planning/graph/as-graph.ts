@@ -1,4 +1,5 @@
 import { UserError } from "../../base/errors.js";
+import { firstIndex } from "../../base/search.js";
 
 /** What a link is, seen from one end (DTIA, §3.3.1). `Bkp` is peering with last-resort transit, and `Att` mutual transit. */
 export const enum Label {
@@ -66,13 +67,8 @@ export class AsGraph {
   /** Undefined unless the two nodes are neighbours. */
   labelOf(from: number, to: number): Label | undefined {
     const arcs = this.arcs[from];
-    let [low, high] = [0, arcs.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (arcs[middle].to < to) low = middle + 1;
-      else high = middle;
-    }
-    return low < arcs.length && arcs[low].to === to ? arcs[low].label : undefined;
+    const arc = arcs.at(firstIndex(arcs.length, (i) => arcs[i].to >= to));
+    return arc?.to === to ? arc.label : undefined;
   }
 
   /** The same, for AS numbers that need not be in the graph. */

@@ -1,6 +1,6 @@
 /** Opens the files that users bring: plain, gzip or bzip2. */
 import { createReadStream } from "node:fs";
-import { codeOf, fileProblem, UserError } from "../../base/errors.js";
+import { errorInFile, UserError } from "../../base/errors.js";
 import { decodeText } from "../../base/text.js";
 import { ByteSource } from "../../capture/byte-source.js";
 import { decompressed } from "../../mrt/compression.js";
@@ -26,8 +26,7 @@ export async function withSource<T>(file: string, read: (source: ByteSource) => 
     if (unread) throw new UserError(unread[1]);
     return await read(source);
   } catch (error) {
-    const isFileProblem = error instanceof UserError || codeOf(error) !== undefined;
-    throw isFileProblem ? new UserError(`${file}: ${fileProblem(error)}`) : error;
+    throw errorInFile(file, error);
   } finally {
     stream.destroy();
   }

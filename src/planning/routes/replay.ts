@@ -2,7 +2,7 @@
 import { DEFAULT_HALF_LIFE_MS } from "../../diversity/dampening.js";
 import { LOCAL_PREFERENCES } from "../../diversity/importer.js";
 import { Rib, type Destination } from "../../diversity/rib.js";
-import type { Feed, Way } from "../../diversity/route.js";
+import { newFeed, type Feed, type Way } from "../../diversity/route.js";
 import { select, SELECTION_POLICIES, type Selection } from "../../diversity/selection.js";
 import type { MrtPeer, MrtRoute, MrtStateChange, MrtWithdrawal } from "../../mrt/events.js";
 import type { Viewpoint } from "./viewpoint.js";
@@ -101,10 +101,10 @@ export class Replay {
     return SELECTION_POLICIES.map((policy, i) => ({ policy, plain: plain[i], dampened: dampened[i] }));
   }
 
-  private peerOf({ address, routerId = address.words[0] >>> 0 }: MrtPeer): { feed: Feed; way: Way } {
+  private peerOf({ address, routerId }: MrtPeer): { feed: Feed; way: Way } {
     const key = address.toString();
     const peer = this.peers.get(key) ?? {
-      feed: { address, role: "border", routerId, generation: 0, demotedBefore: 0, routes: 0 },
+      feed: newFeed(address, "border", routerId),
       way: {
         step: { action: "swap", address, pathId: 0 },
         key: String(this.peers.size),

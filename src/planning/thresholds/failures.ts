@@ -1,7 +1,7 @@
 /** How far a link's failure moves the potential, and so which τ rides it out (Nguyen 2018, §3.5). */
-import { least, mean, median, sum } from "../../base/statistics.js";
+import { mean, median, sum } from "../../base/statistics.js";
 import { percentile95 } from "../../route-control/billing.js";
-import { equilibriumShares } from "../../route-control/game.js";
+import { equilibriumShares, excess } from "../../route-control/game.js";
 import { exitCosts, type Link, type Network } from "./network.js";
 
 /** A link fails in proportion to its rank by degree, to this power. */
@@ -72,8 +72,4 @@ export function stabilityAt(threshold: number, all: readonly Incident[]): Stabil
     all.map(({ before, peer }) => sum(weighted(before, peer).map((share, i) => share * excess(before)[i]))),
   );
   return { threshold, weighted: moved(weighted), even: moved(even), extraCost };
-}
-
-function excess(costs: readonly number[]): number[] {
-  return costs.map((cost) => cost - least(costs));
 }
