@@ -71,6 +71,7 @@ struct batch {
   struct delivery *deliveries;
   struct report *report;
   struct sender *sender;
+  struct ring *ring;  // or NULL
 };
 
 static inline bool in_arena(const struct batch *batch, int64_t start, int64_t length) {
@@ -78,7 +79,14 @@ static inline bool in_arena(const struct batch *batch, int64_t start, int64_t le
 }
 
 // The offloads that a call may use; the same bits as Offload in src/tables/offloads.ts.
-enum { OFFLOAD_TSO = 1, OFFLOAD_USO = 2, OFFLOAD_GSO = 4, OFFLOAD_GRO = 8, OFFLOAD_COALESCE = 16 };
+enum {
+  OFFLOAD_TSO = 1,
+  OFFLOAD_USO = 2,
+  OFFLOAD_GSO = 4,
+  OFFLOAD_GRO = 8,
+  OFFLOAD_COALESCE = 16,
+  OFFLOAD_URING = 32,  // only ever reported: a batch that has a ring uses it
+};
 
 // Each fills `incoming` from the arena's first `bytes` bytes, and returns a count or a negative errno.
 int tun_read(struct batch *batch, int fd, int max_packets, int bytes);

@@ -6,6 +6,7 @@
 
 #include "batch.h"
 #include "binding.h"
+#include "ring.h"
 #include "segment.h"
 
 enum { ARRAYS = 5 };
@@ -57,10 +58,12 @@ BATCH_CALL(call_write_tun, 2, tun_write(batch, arg[0], arg[1]))
 BATCH_CALL(call_send_udp, 2, udp_send(batch, arg[0], arg[1]))
 BATCH_CALL(call_copy_segment, 3, copy_segment(batch, arg[0], arg[1], arg[2]))
 BATCH_CALL(call_route_mtu, 1, route_mtu(batch, arg[0]))
+BATCH_CALL(call_open_ring, 0, ((void)arg, ring_open(batch)))
 BATCH_CALL(call_unwatch, 2, ((void)batch, epoll_ctl(arg[0], EPOLL_CTL_DEL, arg[1], NULL) < 0 ? -errno : 0))
 
 static void release(void *data) {
   struct bound_batch *bound = data;
+  ring_close(&bound->batch);
   free(bound->batch.sender);
   free(bound);
 }
@@ -68,7 +71,7 @@ static void release(void *data) {
 // createBatch(arena, incoming, outgoing, deliveries, report). The batch lasts as long as its thread.
 napi_value create_batch(napi_env env, napi_callback_info info) {
   struct call call;
-  struct batch batch;
+  struct batch batch = {0};
   size_t arena_bytes;
   if (!call_begin(&call, env, info, 0)) return NULL;
   const napi_value *arg = call.values;
@@ -102,6 +105,7 @@ napi_value create_batch(napi_env env, napi_callback_info info) {
       METHOD("sendUdp", call_send_udp, bound),
       METHOD("copySegment", call_copy_segment, bound),
       METHOD("routeMtu", call_route_mtu, bound),
+      METHOD("openRing", call_open_ring, bound),
       METHOD("unwatch", call_unwatch, bound),
   };
   napi_value result = NULL;

@@ -1,5 +1,5 @@
 // Batched UDP transmission. Datagrams of equal size for one socket and destination leave as a train
-// (UDP_SEGMENT), and a socket's trains leave in one system call.
+// (UDP_SEGMENT), and a socket's trains leave in one system call; with a ring, those of all sockets do.
 //
 // Trains are built end to end in one buffer. The copy rides on the checksum, which has to read every byte
 // anyway, and the kernel takes one large piece much faster than two small ones for each datagram.
@@ -10,10 +10,11 @@
 #include <string.h>
 
 #include "batch.h"
+#include "ring.h"
 #include "segment.h"
 
 enum {
-  MAX_TRAINS = 64,
+  MAX_TRAINS = RING_CALLS,
   MAX_PREFIX_BYTES = HEADROOM_BYTES,
   // With its link, IP and UDP headers a train must stay under 64 KB, or the kernel splits it in software.
   MAX_TRAIN_BYTES = 65400,
@@ -30,7 +31,7 @@ struct train {
   _Alignas(struct cmsghdr) char control[3 * CMSG_SPACE(sizeof(int))];
 };
 
-// What is queued for one socket.
+// What is queued.
 struct sender {
   int offloads, train_count, used_bytes;
   struct train trains[MAX_TRAINS];
@@ -41,6 +42,8 @@ struct sender {
 struct sender *sender_create(void) {
   return calloc(1, sizeof(struct sender));
 }
+
+static int socket_of(const struct train *train) { return train->owners[0]->fd; }
 
 static void add_control(struct msghdr *message, int level, int type, const void *value, size_t size) {
   struct cmsghdr *item = (struct cmsghdr *)((char *)message->msg_control + message->msg_controllen);
@@ -96,19 +99,35 @@ static void recover(struct batch *batch, struct train *train, int error) {
   }
 }
 
+static void count_sent(const struct train *train) {
+  for (int i = 0; i < train->count; i++) train->owners[i]->sent++;
+}
+
+// Returns how many trains left. Whatever stopped the next one is for a plain call to find again.
+static int send_by_ring(struct batch *batch) {
+  struct sender *sender = batch->sender;
+  struct ring_call calls[MAX_TRAINS];
+  int count = sender->train_count, sent = 0;
+  if (count == 0 || socket_of(&sender->trains[0]) == socket_of(&sender->trains[count - 1])) return 0;
+  for (int i = 0; i < count; i++)
+    calls[i] = (struct ring_call){socket_of(&sender->trains[i]), &sender->messages[i].msg_hdr, 1, 0};
+  if (!ring_run(batch, RING_SENDMSG, calls, count)) return 0;
+  while (sent < count && calls[sent].result >= 0) count_sent(&sender->trains[sent++]);
+  return sent;
+}
+
 static void flush(struct batch *batch) {
   struct sender *sender = batch->sender;
+  struct train *trains = sender->trains;
   int count = sender->train_count;
-  for (int i = 0; i < count; i++)
-    sender->messages[i].msg_hdr = message_for(&sender->trains[i], &sender->trains[i].bytes);
+  for (int i = 0; i < count; i++) sender->messages[i].msg_hdr = message_for(&trains[i], &trains[i].bytes);
 
-  for (int next = 0; next < count;) {
-    const struct outgoing *head = sender->trains[next].owners[0];
-    int sent = head->error ? 0 : sendmmsg(head->fd, &sender->messages[next], count - next, MSG_DONTWAIT);
-    if (sent <= 0) recover(batch, &sender->trains[next++], head->error ? 0 : errno);
-    for (; sent > 0; sent--, next++) {
-      for (int i = 0; i < sender->trains[next].count; i++) sender->trains[next].owners[i]->sent++;
-    }
+  for (int next = send_by_ring(batch), end = next; next < count;) {
+    const struct outgoing *head = trains[next].owners[0];
+    while (end < count && socket_of(&trains[end]) == head->fd) end++;
+    int sent = head->error ? 0 : sendmmsg(head->fd, &sender->messages[next], end - next, MSG_DONTWAIT);
+    if (sent <= 0) recover(batch, &trains[next++], head->error ? 0 : errno);
+    for (; sent > 0; sent--) count_sent(&trains[next++]);
   }
   sender->train_count = sender->used_bytes = 0;
 }
@@ -131,8 +150,7 @@ static uint8_t *add_datagram(struct batch *batch, struct outgoing *owner, int pa
   int bytes = owner->prefix_bytes + packet_bytes;
   struct train *train = sender->train_count > 0 ? &sender->trains[sender->train_count - 1] : NULL;
   if (!train || !can_join(sender, train, owner, bytes)) {
-    bool full = sender->train_count == MAX_TRAINS || sender->used_bytes > BUFFER_LIMIT;
-    if (train && (full || train->owners[0]->fd != owner->fd)) flush(batch);
+    if (sender->train_count == MAX_TRAINS || sender->used_bytes > BUFFER_LIMIT) flush(batch);
     if (owner->error != 0) return NULL;
     train = &sender->trains[sender->train_count++];
     train->count = 0;

@@ -160,7 +160,7 @@ const file = section({
   strict: switches(["mac-length", "xtr-id-trailer", "register-nonces", "reply-rate"], false),
   "state-directory": filePath.optional(),
   forwarders: forwarders.default("auto"),
-  offloads: switches(["tso", "uso", "gso", "gro", "coalescing"], true),
+  offloads: switches(["tso", "uso", "gso", "gro", "coalescing", "uring"], true),
   "udp-checksum": flag.default(true),
 });
 

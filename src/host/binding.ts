@@ -17,9 +17,14 @@ export type Constant =
   | `UDP_${"SEGMENT" | "GRO" | "NO_CHECK6_RX" | "NO_CHECK6_TX"}`
   | `EPOLL${"_CTL_ADD" | "_CTL_DEL" | "IN" | "ET"}`;
 
+export interface NativePacketIo extends PacketIo {
+  /** Has the other calls use io_uring from now on. Returns 0 or a negative errno. */
+  openRing(): number;
+}
+
 /** Each call returns its result, or a negative errno. An endpoint comes from `endpoint`. */
 export interface Binding extends Readonly<Record<Constant, number>> {
-  createBatch(arena: Uint8Array, ...descriptors: Int32Array[]): PacketIo;
+  createBatch(arena: Uint8Array, ...descriptors: Int32Array[]): NativePacketIo;
   attachTun(fd: number, flags: number, name: string): number;
   setTunOffload(fd: number, flags: number): number;
   udpSocket(family: Family): number;
@@ -55,7 +60,7 @@ export function loadBinding(name: string): Binding {
   }
 }
 
-export function createPacketIo(batch: Batch, native = binding()): PacketIo {
+export function createPacketIo(batch: Batch, native = binding()): NativePacketIo {
   return native.createBatch(batch.arena, batch.incoming, batch.outgoing, batch.deliveries, batch.report);
 }
 

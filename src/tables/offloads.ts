@@ -5,6 +5,7 @@ export const enum Offload {
   Gso = 4,
   Gro = 8,
   Coalescing = 16,
+  Uring = 32,
 }
 
 export const OFFLOADS = {
@@ -13,6 +14,7 @@ export const OFFLOADS = {
   gso: Offload.Gso,
   gro: Offload.Gro,
   coalescing: Offload.Coalescing,
+  uring: Offload.Uring,
 } as const;
 
 export type OffloadName = keyof typeof OFFLOADS;

@@ -30,7 +30,7 @@ test("defaults are filled in, and the overlay is the mappings' prefixes", () => 
     locators: [{ address: "192.0.2.10", priority: 1, weight: 100 }],
     overlay: ["10.2.0.0/24"],
     forwarders: "auto",
-    offloads: { tso: true, uso: true, gso: true, gro: true, coalescing: true },
+    offloads: { tso: true, uso: true, gso: true, gro: true, coalescing: true, uring: true },
     "udp-checksum": true,
   });
 });

@@ -1,11 +1,12 @@
-// run.js renames the binding's system calls to these, so no descriptor that the fuzzer invents is ever used.
-// Each touches all the memory that the real call may, and fails when the input says so.
+// run.js renames the binding's system calls to these, and leaves ring.c out, so no descriptor that the fuzzer
+// invents is ever used. Each touches all the memory that the real call may, and fails when the input says so.
 #include <errno.h>
 #include <netinet/udp.h>
 #include <sanitizer/asan_interface.h>
 
 #include "bytes.h"
 #include "fuzz.h"
+#include "ring.h"
 #include "segment.h"
 #include "tun.h"
 
@@ -107,4 +108,20 @@ int fake_sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags) {
   unsigned sent = 0;
   while (sent < count && fake_sendmsg(fd, &messages[sent].msg_hdr, flags) >= 0) sent++;
   return sent > 0 ? (int)sent : -1;
+}
+
+bool ring_run(struct batch *batch, enum ring_operation operation, struct ring_call *calls, int count) {
+  CHECK(count <= RING_CALLS);
+  if (!batch->ring || count < 2 || rarely()) return false;
+  for (int i = 0; i < count; i++) {
+    const struct iovec *parts = calls[i].argument;
+    ssize_t result = -1;
+    errno = ECANCELED;
+    if (operation == RING_READV) result = fake_read(calls[i].fd, parts->iov_base, parts->iov_len);
+    if (operation == RING_WRITEV) result = fake_writev(calls[i].fd, parts, calls[i].parts);
+    if (operation == RING_SENDMSG && (i == 0 || calls[i - 1].result >= 0))
+      result = fake_sendmsg(calls[i].fd, calls[i].argument, 0);
+    calls[i].result = result < 0 ? -errno : result;
+  }
+  return true;
 }

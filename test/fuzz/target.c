@@ -14,7 +14,7 @@ static struct incoming incoming[MAX_DESCRIPTORS];
 static struct outgoing outgoing[MAX_DESCRIPTORS];
 static struct delivery deliveries[MAX_DESCRIPTORS];
 static struct report report;
-static struct batch batch = {arena, ARENA_BYTES, incoming, outgoing, deliveries, &report, NULL};
+static struct batch batch = {arena, ARENA_BYTES, incoming, outgoing, deliveries, &report};
 // Packets are laid from the arena's end downwards.
 static int lowest;
 
@@ -142,7 +142,7 @@ static void write_packets(const struct packet *packets, int count) {
 }
 
 static int read_packets(struct packet *packets, bool from_tun) {
-  int most = distorted(1 + take(1) % 4), bytes = distorted(ARENA_BYTES);
+  int most = distorted(1 + take(1) % 8), bytes = distorted(ARENA_BYTES);
   allow(0, bytes);
   int count = (from_tun ? tun_read : udp_receive)(&batch, 0, most, bytes);
   for (int i = 0; i < count; i++) {
@@ -163,6 +163,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
   kernel_taken = 0;
   input_begin(bytes, size);
 
+  // The stand-in for the ring asks only whether there is one.
+  batch.ring = take(1) & 1 ? (struct ring *)&batch : NULL;
   int kind = take(1) % 6;
   if (kind == 0) fuzz_checksums(bytes, size);
   if (kind == 1) fuzz_segmenting();

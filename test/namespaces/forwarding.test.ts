@@ -21,6 +21,7 @@ import {
 } from "../support/labs.js";
 import { lisp, packet } from "../support/packets.js";
 import { Random } from "../support/random.js";
+import { ringsOf } from "../support/rings.js";
 
 const OFF = { offloads: false };
 const GOOD = "1";
@@ -51,6 +52,10 @@ describe.each([4, 6] as const)("over IPv%i", (outer) => {
   ])("ping, TCP and UDP of both families arrive whole with offloads %s", async (_, a, b) => {
     const lab = await labOf(twoSites({ outer, a, b }));
     await expectTrafficToCross(lab);
+    expect(["xtr-a", "xtr-b"].map((node) => ringsOf(lab.router(node).process.pid).length > 0)).toEqual([
+      a !== OFF,
+      b !== OFF,
+    ]);
     const [atA, atB] = [await counters(lab, "xtr-a"), await counters(lab, "xtr-b")];
     expect(atA["super-packets"] > 0).toBe(a !== OFF);
     expect(atB["received-trains"] > 0).toBe(a !== OFF && b !== OFF);
@@ -218,8 +223,12 @@ test("forwarders and a sidecar that die are restarted and logged", async () => {
 });
 
 test.each([
-  ["at start", "start", { tso: "refused", uso: "refused", gso: "refused", gro: "refused", coalescing: "on" }],
-  ["later", "later", { tso: "on", gso: "refused", gro: "on", coalescing: "refused" }],
+  [
+    "at start",
+    "start",
+    { tso: "refused", uso: "refused", gso: "refused", gro: "refused", coalescing: "on", uring: "refused" },
+  ],
+  ["later", "later", { tso: "on", gso: "refused", gro: "on", coalescing: "refused", uring: "on" }],
 ])("offloads that the kernel refuses %s are reported and done without", async (_, when, states) => {
   const lab = await labOf(twoSites({ b: null }), ["host-a", "host-b"]);
   const shim = join(lab.directory, "refuse.so");

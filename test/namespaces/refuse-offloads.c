@@ -1,6 +1,7 @@
 // Preloaded into a router, this plays a kernel that lacks the offloads (REFUSE=start), or one that accepts
 // them and then fails every packet that uses one (REFUSE=later).
 #define _GNU_SOURCE
+#include <dlfcn.h>
 #include <errno.h>
 #include <linux/if_tun.h>
 #include <linux/virtio_net.h>
@@ -20,6 +21,17 @@ static int refusing(const char *when) { return strcmp(getenv("REFUSE"), when) ==
 static int fail(int error) {
   errno = error;
   return -1;
+}
+
+long syscall(long number, ...) {
+  if (number == SYS_io_uring_setup && refusing("start")) return fail(ENOSYS);
+  long a[6];
+  va_list list;
+  va_start(list, number);
+  for (int i = 0; i < 6; i++) a[i] = va_arg(list, long);
+  va_end(list);
+  long (*real)(long, ...) = dlsym(RTLD_NEXT, "syscall");
+  return real(number, a[0], a[1], a[2], a[3], a[4], a[5]);
 }
 
 int ioctl(int fd, unsigned long request, ...) {

@@ -64,7 +64,7 @@ function uplinkVerdicts(locators: SummaryReport["locators"]): Verdict[] {
 function offloadVerdicts(offloads: SummaryReport["offloads"]): Verdict[] {
   const refused = Object.keys(offloads).filter((name) => offloads[name] === "refused");
   const fix =
-    "for full speed use Linux 6.2 or later, with checksum offload on the uplinks; or turn them off in `offloads`";
+    "for full speed use Linux 6.6 or later, with io_uring allowed and checksum offload on the uplinks; or turn them off in `offloads`";
   return refused.length > 0 ? [warn(`the kernel refused ${refused.join(", ")}`, fix)] : [];
 }
 
