@@ -10,17 +10,16 @@ export interface GarbageResult {
 
 const PACKETS = 10_000_000;
 const EDGES = ["edge-a", "edge-b"];
-/** The trace names a thread by an address. A forwarder shows which is its own, by one collection "for testing". */
-const MARKER = `data:text/javascript,import { workerData } from "node:worker_threads"; if (workerData && "epoll" in workerData) gc();`;
 
 export async function garbageCollections(): Promise<GarbageResult> {
   const lab = await buildTestbed("xtr");
-  const command = [process.execPath, "--trace-gc", "--expose-gc", "--import", MARKER, XTR];
+  const command = [process.execPath, "--trace-gc", XTR];
   for (const edge of EDGES) {
     await lab.router(edge).stop();
     await lab.startRouter(edge, lab.router(edge).configFile, command);
   }
   const trace = (): string => EDGES.map((edge) => lab.router(edge).log()).join("");
+  // The trace names a thread by an address. Only forwarders ask for a collection, which it calls "testing".
   const threads = Array.from(trace().matchAll(/^(\[\d+:0x\w+\]).* testing/gm), ([, thread]) => thread);
   const { forwarders } = await lab.router("edge-a").ask({ command: "summary" });
   if (threads.length !== EDGES.length * forwarders)
@@ -38,7 +37,7 @@ export async function garbageCollections(): Promise<GarbageResult> {
     await flood(lab, { seconds, frames: [64, 1400], burst: 32 });
   };
 
-  // V8 compacts each heap once, some 8 s after its start, and the interpreter allocates until the JIT takes over.
+  // The interpreter allocates until the JIT takes over.
   await traffic(4);
   const before = await tally();
   let after = before;

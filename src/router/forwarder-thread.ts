@@ -13,5 +13,7 @@ const io = createPacketIo(batch);
 if (Atomics.load(tables.settings, Setting.Offloads) & Offload.Uring && io.openRing() < 0)
   Atomics.and(tables.settings, Setting.Offloads, ~Offload.Uring);
 const forwarder = new Forwarder({ index, tables, batch, io }, epoll);
+// The large buffers have made V8 want a full collection. It would stall the first packets for up to 40 ms.
+globalThis.gc?.();
 parentPort?.postMessage("ready");
 forwarder.run();
