@@ -85,11 +85,11 @@ enum {
   OFFLOAD_GSO = 4,
   OFFLOAD_GRO = 8,
   OFFLOAD_COALESCE = 16,
-  OFFLOAD_URING = 32,  // only ever reported: a batch that has a ring uses it
+  OFFLOAD_URING = 32,
 };
 
 // Each fills `incoming` from the arena's first `bytes` bytes, and returns a count or a negative errno.
-int tun_read(struct batch *batch, int fd, int max_packets, int bytes);
+int tun_read(struct batch *batch, int fd, int max_packets, int bytes, int offloads);
 int udp_receive(struct batch *batch, int fd, int max_datagrams, int bytes);
 
 // Each takes `count` descriptors, keeps every flow in order, and returns how many have an error.

@@ -52,7 +52,7 @@ static int route_mtu(struct batch *batch, int outgoing) {
   }
 
 BATCH_CALL(call_wait, 3, wait_for_events(batch, arg[0], arg[1], arg[2]))
-BATCH_CALL(call_read_tun, 3, tun_read(batch, arg[0], arg[1], arg[2]))
+BATCH_CALL(call_read_tun, 4, tun_read(batch, arg[0], arg[1], arg[2], arg[3]))
 BATCH_CALL(call_receive_udp, 3, udp_receive(batch, arg[0], arg[1], arg[2]))
 BATCH_CALL(call_write_tun, 2, tun_write(batch, arg[0], arg[1]))
 BATCH_CALL(call_send_udp, 2, udp_send(batch, arg[0], arg[1]))

@@ -82,9 +82,10 @@ static uint32_t *word_at(const struct ring *ring, uint32_t offset) {
   return (uint32_t *)(ring->queues + offset);
 }
 
-bool ring_run(struct batch *batch, enum ring_operation operation, struct ring_call *calls, int count) {
+bool ring_run(struct batch *batch, int offloads, enum ring_operation operation, struct ring_call *calls,
+              int count) {
   struct ring *ring = batch->ring;
-  if (!ring || count < 2) return false;
+  if (!has_ring(batch, offloads) || count < 2) return false;
 
   uint32_t *submitted_end = word_at(ring, ring->layout.sq_off.tail), start = *submitted_end;
   for (int i = 0; i < count; i++) {
@@ -93,6 +94,8 @@ bool ring_run(struct batch *batch, enum ring_operation operation, struct ring_ca
     entry->user_data = i;
     calls[i].result = -ENOMEM;
   }
+  // The kernel would hand a chain that has no end to a thread of its own.
+  ring->submissions[(start + count - 1) % RING_CALLS].flags = 0;
   *submitted_end = start + count;
   int taken = enter(ring, count, count);
   if (taken < 0) {

@@ -19,6 +19,11 @@ struct ring_call {
 int ring_open(struct batch *batch);
 void ring_close(struct batch *batch);
 
+static inline bool has_ring(const struct batch *batch, int offloads) {
+  return batch->ring && (offloads & OFFLOAD_URING);
+}
+
 // Makes up to RING_CALLS calls, in order. A send that fails cancels those after it, as in sendmmsg.
-// Returns false, and has made none, if the batch has no ring or plain calls are as cheap.
-bool ring_run(struct batch *batch, enum ring_operation operation, struct ring_call *calls, int count);
+// Returns false, and has made none, if there is no ring to use or plain calls are as cheap.
+bool ring_run(struct batch *batch, int offloads, enum ring_operation operation, struct ring_call *calls,
+              int count);

@@ -27,7 +27,7 @@ static const int VNET_BYTES = sizeof(struct virtio_net_hdr);
 
 // Writes that wait to be made together.
 struct writes {
-  int count;
+  int offloads, count;
   struct ring_call calls[RING_CALLS];
   struct write {
     struct delivery *delivery;
@@ -58,14 +58,15 @@ static void accept_offloads(struct packet *packet, uint8_t *bytes, const struct 
 }
 
 // Reads into slots from `start` on, and returns how many of the `count` calls it made.
-static int read_slots(struct batch *batch, int fd, int start, struct ring_call *calls, int count) {
+static int read_slots(struct batch *batch, int offloads, int fd, int start, struct ring_call *calls,
+                      int count) {
   struct iovec slots[RING_CALLS];
   for (int i = 0; i < count; i++) {
     slots[i] =
         (struct iovec){batch->arena + start + i * SLOT_BYTES - VNET_BYTES, VNET_BYTES + MAX_PACKET_BYTES};
     calls[i] = (struct ring_call){.fd = fd, .argument = &slots[i], .parts = 1};
   }
-  if (ring_run(batch, RING_READV, calls, count)) return count;
+  if (ring_run(batch, offloads, RING_READV, calls, count)) return count;
   ssize_t got = read(fd, slots[0].iov_base, slots[0].iov_len);
   calls[0].result = got < 0 ? -errno : (int)got;
   return 1;
@@ -84,14 +85,15 @@ static int take_packet(struct batch *batch, struct packet *packet, int slot, int
 
 static int least(int a, int b) { return a < b ? a : b; }
 
-int tun_read(struct batch *batch, int fd, int max_packets, int bytes) {
+int tun_read(struct batch *batch, int fd, int max_packets, int bytes, int offloads) {
   if (!in_arena(batch, 0, bytes) || max_packets > MAX_DESCRIPTORS) return -EFAULT;
   int count = 0, start = HEADROOM_BYTES;
   while (count < max_packets && start <= bytes - MAX_PACKET_BYTES) {
     struct ring_call calls[RING_CALLS];
     int room = least(max_packets - count, 1 + (bytes - MAX_PACKET_BYTES - start) / SLOT_BYTES);
-    int wanted = !batch->ring || count < PLAIN_READS ? 1 : least(EXTRA_READS + count, RING_CALLS);
-    int slot = start, made = read_slots(batch, fd, start, calls, least(wanted, room));
+    int wanted =
+        !has_ring(batch, offloads) || count < PLAIN_READS ? 1 : least(EXTRA_READS + count, RING_CALLS);
+    int slot = start, made = read_slots(batch, offloads, fd, start, calls, least(wanted, room));
     // A packet may arrive between two reads.
     for (int i = 0; i < made; i++, slot += SLOT_BYTES) {
       int length = calls[i].result - VNET_BYTES;
@@ -121,7 +123,7 @@ static struct virtio_net_hdr offload_header(const uint8_t *packet, int protocol,
 }
 
 static void flush(struct batch *batch, struct writes *writes) {
-  bool made = ring_run(batch, RING_WRITEV, writes->calls, writes->count);
+  bool made = ring_run(batch, writes->offloads, RING_WRITEV, writes->calls, writes->count);
   for (int i = 0; i < writes->count; i++) {
     struct ring_call *call = &writes->calls[i];
     if (!made) call->result = writev(call->fd, call->argument, call->parts) < 0 ? -errno : 0;
@@ -182,6 +184,7 @@ int tun_write(struct batch *batch, int count, int offloads) {
   coalesce(&coalescer, batch, count, offloads);
 
   struct writes writes;
+  writes.offloads = offloads;
   writes.count = 0;
   for (struct run *run = coalescer.runs; run < coalescer.runs + coalescer.run_count; run++) {
     for (struct run part; (part = write_part(batch, &writes, &coalescer, run)).count < run->count;) {

@@ -111,7 +111,7 @@ static int send_by_ring(struct batch *batch) {
   if (count == 0 || socket_of(&sender->trains[0]) == socket_of(&sender->trains[count - 1])) return 0;
   for (int i = 0; i < count; i++)
     calls[i] = (struct ring_call){socket_of(&sender->trains[i]), &sender->messages[i].msg_hdr, 1, 0};
-  if (!ring_run(batch, RING_SENDMSG, calls, count)) return 0;
+  if (!ring_run(batch, sender->offloads, RING_SENDMSG, calls, count)) return 0;
   while (sent < count && calls[sent].result >= 0) count_sent(&sender->trains[sent++]);
   return sent;
 }

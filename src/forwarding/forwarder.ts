@@ -69,7 +69,7 @@ export class Forwarder {
     if (owner === 0) return;
     const count =
       owner > 0
-        ? io.readTun(fd, Tuning.TunPackets, Arena.InputBytes)
+        ? io.readTun(fd, Tuning.TunPackets, Arena.InputBytes, tables.settings[Setting.Offloads])
         : io.receiveUdp(fd, Tuning.SocketTrains, Arena.InputBytes);
 
     if (count < 0) {

@@ -91,7 +91,7 @@ export interface PacketIo {
    */
   wait(epoll: number, timeoutMs: number, pauseUs: number): number;
   /** Each fills `incoming`, using the arena's first `bytes` bytes, and returns the count. */
-  readTun(fd: number, maxPackets: number, bytes: number): number;
+  readTun(fd: number, maxPackets: number, bytes: number, offloads: number): number;
   receiveUdp(fd: number, maxTrains: number, bytes: number): number;
   /** Each takes the first `count` of its descriptors, and returns how many failed. */
   writeTun(count: number, offloads: number): number;

@@ -18,7 +18,7 @@ export type Constant =
   | `EPOLL${"_CTL_ADD" | "_CTL_DEL" | "IN" | "ET"}`;
 
 export interface NativePacketIo extends PacketIo {
-  /** Has the other calls use io_uring from now on. Returns 0 or a negative errno. */
+  /** Lets the other calls use Offload.Uring. Returns 0 or a negative errno. */
   openRing(): number;
 }
 

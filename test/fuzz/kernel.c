@@ -110,9 +110,10 @@ int fake_sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags) {
   return sent > 0 ? (int)sent : -1;
 }
 
-bool ring_run(struct batch *batch, enum ring_operation operation, struct ring_call *calls, int count) {
+bool ring_run(struct batch *batch, int offloads, enum ring_operation operation, struct ring_call *calls,
+              int count) {
   CHECK(count <= RING_CALLS);
-  if (!batch->ring || count < 2 || rarely()) return false;
+  if (!has_ring(batch, offloads) || count < 2 || rarely()) return false;
   for (int i = 0; i < count; i++) {
     const struct iovec *parts = calls[i].argument;
     ssize_t result = -1;

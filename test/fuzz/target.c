@@ -144,7 +144,7 @@ static void write_packets(const struct packet *packets, int count) {
 static int read_packets(struct packet *packets, bool from_tun) {
   int most = distorted(1 + take(1) % 8), bytes = distorted(ARENA_BYTES);
   allow(0, bytes);
-  int count = (from_tun ? tun_read : udp_receive)(&batch, 0, most, bytes);
+  int count = from_tun ? tun_read(&batch, 0, most, bytes, take(1)) : udp_receive(&batch, 0, most, bytes);
   for (int i = 0; i < count; i++) {
     packets[i] = incoming[i].packet;
     CHECK(packets[i].start >= HEADROOM_BYTES && packets[i].start + packets[i].length <= bytes);
@@ -164,7 +164,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
   input_begin(bytes, size);
 
   // The stand-in for the ring asks only whether there is one.
-  batch.ring = take(1) & 1 ? (struct ring *)&batch : NULL;
+  batch.ring = (struct ring *)&batch;
   int kind = take(1) % 6;
   if (kind == 0) fuzz_checksums(bytes, size);
   if (kind == 1) fuzz_segmenting();

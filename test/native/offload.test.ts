@@ -281,7 +281,7 @@ test("a checksum that the kernel left to the device is finished on reading", () 
     file,
     Buffer.concat([Buffer.of(1, 0, 0, 0, 0, 0, 20, 0, 16, 0), packet({ ...spec, partial: true })]),
   );
-  expect(io.readTun(openSync(file, "r"), 8, Arena.InputBytes)).toBe(1);
+  expect(io.readTun(openSync(file, "r"), 8, Arena.InputBytes, 0)).toBe(1);
   const [start, length] = batch.incoming;
   expect(hex([Buffer.from(batch.arena.subarray(start, start + length))])).toEqual(hex([packet(spec)]));
 });
@@ -301,7 +301,12 @@ test.each([
 });
 
 test("counts and sizes beyond the batch are refused", () => {
-  const results = [io.sendUdp(1025, 0), io.writeTun(1025, 0), io.readTun(-1, 1025, 100), io.routeMtu(1024)];
+  const results = [
+    io.sendUdp(1025, 0),
+    io.writeTun(1025, 0),
+    io.readTun(-1, 1025, 100, 0),
+    io.routeMtu(1024),
+  ];
   results.push(io.receiveUdp(receiver, 1, Arena.Bytes + 1), io.copySegment(-1, 0, 0));
   expect(results).toEqual(Array(6).fill(-EFAULT));
   expect(() => native.createBatch(batch.arena, new Int32Array(4))).toThrow(TypeError);

@@ -16,6 +16,7 @@ import {
 import { checked, createPacketIo, endpoint, loadBinding } from "../../src/host/binding.js";
 import { Address } from "../../src/net/address.js";
 import { Offload } from "../../src/tables/offloads.js";
+import { run } from "../support/commands.js";
 import { hex, packet, segmentsOf, UDP } from "../support/packets.js";
 import { Random } from "../support/random.js";
 import { ringsOf } from "../support/rings.js";
@@ -67,11 +68,11 @@ async function bench(withRing: boolean) {
       describe(i, start);
       return start + bytes.length;
     }, 1);
-  const write = (packets: Buffer[], fdOf = (_: number) => writer) => {
+  const write = (packets: Buffer[], fdOf: (index: number) => number = () => writer) => {
     lay(packets, (i, at) =>
       batch.deliveries.set([at, packets[i].length, 0, 0, 0, fdOf(i)], i * Delivery.Words),
     );
-    return io.writeTun(packets.length, Offload.Coalescing | Offload.Uso);
+    return io.writeTun(packets.length, Offload.Coalescing | Offload.Uso | Offload.Uring);
   };
   return { batch, io, reader, writer, port, collect, lay, write };
 }
@@ -88,7 +89,7 @@ describe.each([true, false])("with a ring: %s", (withRing) => {
     const packets = Array.from({ length: 400 }, (_, i) => random.bytes(i < 250 ? sizes[i % 10] : 50));
     for (const bytes of packets) writeSync(writer, Buffer.concat([VNET, bytes]));
     const found = collect(packets.length, () => {
-      const count = io.readTun(reader, 100, Arena.InputBytes);
+      const count = io.readTun(reader, 100, Arena.InputBytes, Offload.Uring);
       expect(count).toBeLessThanOrEqual(100);
       for (let i = 0, end = 0; i < count; i++) {
         const [start, length] = batch.incoming.subarray(i * Incoming.Words);
@@ -98,10 +99,10 @@ describe.each([true, false])("with a ring: %s", (withRing) => {
       return count;
     });
     expect(found.map((bytes, i) => bytes.equals(packets[i]))).toEqual(packets.map(() => true));
-    expect([io.readTun(reader, 100, Arena.InputBytes), io.readTun(-1, 100, Arena.InputBytes)]).toEqual([
-      0,
-      -EBADF,
-    ]);
+    expect([
+      io.readTun(reader, 100, Arena.InputBytes, Offload.Uring),
+      io.readTun(-1, 100, Arena.InputBytes, Offload.Uring),
+    ]).toEqual([0, -EBADF]);
   });
 
   test("single packets keep their order around a joined one, and a failed write costs only its own", async () => {
@@ -114,7 +115,7 @@ describe.each([true, false])("with a ring: %s", (withRing) => {
     expect(hex(written)).toEqual(hex(singles.toSpliced(3, 1)));
   });
 
-  test("each socket's datagrams leave once and in order, around one that the kernel refuses", async () => {
+  test("each socket's datagrams leave once, in order and from this thread, around one that the kernel refuses", async () => {
     const { batch, io, port, lay, collect } = await bench(withRing);
     const sockets = [1, 2, 3, 4, 5].map(openSocket);
     const packets = Array.from({ length: 200 }, (_, i) => Buffer.alloc(i === 6 ? 65_520 : 20 + i, i));
@@ -125,7 +126,10 @@ describe.each([true, false])("with a ring: %s", (withRing) => {
         i * Outgoing.Words + Packet.Family,
       );
     });
-    expect(io.sendUdp(packets.length, Offload.Gso)).toBe(1);
+    expect(io.sendUdp(packets.length, Offload.Gso | Offload.Uring)).toBe(1);
+    const { stdout: threads } = await run(["sh", "-c", `cat /proc/${process.pid}/task/*/comm`]);
+    expect(threads).toContain("node");
+    expect(threads).not.toContain("iou-wrk");
     const column = (word: number) => packets.map((_, i) => batch.outgoing[i * Outgoing.Words + word]);
     expect(column(Outgoing.Error)).toEqual(packets.map((_, i) => (i === 6 ? EMSGSIZE : 0)));
     expect(column(Outgoing.Sent)).toEqual(packets.map((_, i) => Number(i !== 6)));
