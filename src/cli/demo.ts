@@ -75,10 +75,8 @@ async function showRouteControl(): Promise<void> {
   await sleep(1000);
   await lab.link("uplink-b1").cut();
   const { longestGapMs } = await stream;
-  step(
-    (await pathInUse(lab))?.endsWith("b2") === true,
-    `the longest gap was ${longestGapMs.toFixed(0)} ms\n`,
-  );
+  await timeUntil("a path to b2", async () => (await pathInUse(lab))?.endsWith("b2") === true);
+  indent(`ok  the longest gap was ${longestGapMs.toFixed(0)} ms\n`);
   await showPaths();
 
   heading("Making site A's second uplink the faster one");

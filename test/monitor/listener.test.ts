@@ -6,6 +6,7 @@ import { createRequire } from "node:module";
 import { connect, createServer } from "node:net";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
+import { SILENT } from "../../src/base/log.js";
 import { xtr } from "../support/commands.js";
 import { scratchDirectory, scratchFile } from "../support/files.js";
 import { checkedMetrics, HOSTILE_NAME } from "./support.js";
@@ -19,7 +20,6 @@ const { Router } = load("../../dist/router/router.js");
 
 const HOST = `127.${randomInt(1, 255)}.${randomInt(256)}.1`;
 const KEY = "never-to-be-seen";
-const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
 
 function fileWith(metrics: unknown, more = {}) {
   const sites = [{ name: "a", key: KEY, eids: "10.1.0.0/24" }];

@@ -39,7 +39,7 @@ const statesAt = async (lab: Lab, node: string, eid = FAR) =>
     .sort()
     .join();
 const flows = (lab: Lab, node: string) =>
-  echo(lab.node(node), { to: FAR, count: 96, flows: 96, intervalMs: 1 });
+  echo(lab.node(node), { to: FAR, count: 96, flows: 96, intervalMs: 1, lingerMs: 10_000 });
 
 test("an edge learns three paths, each takes its own links, a distant cut is left, and a withdrawal frees IDs", async () => {
   const lab = await shipped("path-diversity", "host-d");
@@ -136,7 +136,7 @@ test("a distributor pushes and answers with its exits, and forwarding outlives i
 
   // The first packet takes the BGP route.
   expect(await pings(lab, "host-pull", FAR)).toBe(true);
-  expect(await counters(lab, "pull")).toMatchObject({ "native-packets": 1, "held-packets": 0 });
+  await eventually(() => counters(lab, "pull")).toMatchObject({ "native-packets": 1, "held-packets": 0 });
   await eventually(() => idsAt("pull")).toEqual([1]);
   await birdc(lab, "isp-1", "disable", "far");
   for (const node of ["pull", "push"]) await eventually(() => idsAt(node)).toEqual([2]);

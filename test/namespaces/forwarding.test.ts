@@ -255,7 +255,7 @@ test("show reaches the router of its namespace, or the one named", async () => {
   expect((await xtrIn(lab, "xtr-a", "show")).stdout).toMatch(
     /192\.0\.2\.10 +uplink-a +up[^]*encapsulated +1 packets, 84 B/,
   );
-  expect((await xtrIn(lab, "xtr-b", "show", "map-cache")).stdout).toMatch(
+  await eventually(async () => (await xtrIn(lab, "xtr-b", "show", "map-cache")).stdout).toMatch(
     /10\.1\.0\.0\/24 +static +192\.0\.2\.10 +up +1\/100 +100% +1500/,
   );
   expect((await xtrIn(lab, "xtr-b", "show", "counters")).stdout).toMatch(/decapsulated-packets +1\n/);

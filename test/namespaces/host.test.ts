@@ -176,7 +176,7 @@ test("only the overlay enters the tunnel", async () => {
   expect(await pings(lab, "host-a", "198.51.100.1")).toBe(true);
   expect(await counters(lab, "xtr-a")).toMatchObject({ "encapsulated-packets": 0, "no-mapping": 0 });
   for (const to of Object.values(HOST_B)) expect(await pings(lab, "xtr-a", to)).toBe(true);
-  expect(await counters(lab, "xtr-a")).toMatchObject({ "encapsulated-packets": 2 });
+  await eventually(() => counters(lab, "xtr-a")).toMatchObject({ "encapsulated-packets": 2 });
 });
 
 test.each([4, 6] as const)("an overlay of everything, over IPv%i, does not loop", async (outer) => {
@@ -190,7 +190,7 @@ test.each([4, 6] as const)("an overlay of everything, over IPv%i, does not loop"
   for (const to of Object.values(HOST_B)) expect(await pings(lab, "host-a", to)).toBe(true);
   for (const to of ["192.0.2.1", "10.1.0.2", siteConfig("b", outer).locators])
     expect(await pings(lab, "xtr-a", to), to).toBe(true);
-  expect(await counters(lab, "xtr-a")).toMatchObject({
+  await eventually(() => counters(lab, "xtr-a")).toMatchObject({
     "encapsulated-packets": 2,
     "decapsulated-packets": 2,
   });

@@ -3,6 +3,7 @@ import {
   capture,
   counters,
   distinct,
+  eventually,
   HOST_B,
   inNode,
   labOf,
@@ -114,7 +115,7 @@ test("a tenant reaches neither the underlay nor instance 0, and the reverse, eve
     expect(await Promise.all(["tenant", "host-a", "core", "host-b"].map(echoes))).toEqual([0, 0, 0, 0]);
   };
   await tryAll();
-  expect(await counters(lab, "xtr-b")).toMatchObject({ "unknown-instance": 1 });
+  await eventually(() => counters(lab, "xtr-b")).toMatchObject({ "unknown-instance": 1 });
   await sendDatagrams(lab, "tenant", "192.0.2.10", 4341, [lisp(packet({ destination: "10.1.0.2" }))]);
   expect(await lab.node("xtr-a").run(["nft", "list", "counters"])).toMatch(
     /tenant-to-lisp-port {\s+packets 1 /,

@@ -242,7 +242,7 @@ test("a /32 that moves to another site is followed there and back, also from its
     await pings(lab, "xtr-b", HOST),
     await pings(lab, "host-a", "10.2.0.1"),
   ]).toEqual([true, true, true]);
-  expect(await counters(lab, "xtr-c")).toMatchObject({ "decapsulated-packets": 2 });
+  await eventually(() => counters(lab, "xtr-c")).toMatchObject({ "decapsulated-packets": 2 });
   expect((await xtrIn(lab, "xtr-b", "show", "database")).stdout).toMatch(
     /MOVED-AWAY.*\n.*10\.2\.0\.2\/32 +203\.0\.113\.42/,
   );

@@ -57,14 +57,14 @@ describe.each([
 
   test("a transfer of the other family survives a distant link that shrinks", async () => {
     const lab = await labOf(twoSites({ outer }));
-    // Slow enough that the change comes well before the end.
-    await lab
-      .node("host-a")
-      .run("tc qdisc add dev site-a root tbf rate 100mbit burst 128k latency 20ms".split(" "));
+    // Slow until the link has changed, however long that takes.
+    const tc = (words: string) => lab.node("host-a").run(`tc qdisc ${words}`.split(" "));
+    await tc("add dev site-a root tbf rate 2mbit burst 128k latency 20ms");
     const result = transfer(lab.node("host-a"), { to: HOST_B[outer === 4 ? 6 : 4], bytes: 20e6 });
     await eventually(async () => (await counters(lab, "xtr-b"))["decapsulated-bytes"]).toBeGreaterThan(1e5);
     expect(await pathMtu(lab, "xtr-a")).toBe(1500);
     await setMtu(lab, "uplink-b", 1350);
+    await tc("delete dev site-a root");
     expect(await result).toMatchObject({ intact: true });
     expect(await pathMtu(lab, "xtr-a")).toBe(1350);
   });

@@ -74,7 +74,8 @@ test("static Path-IDs: swaps stay off the TUN, a loop dies out, and strangers ar
 
   // With this TTL it ends at a swap, and not at the core between them.
   expect(await pings(lab, "host-a", "-t 63 10.9.0.1", 1)).toBe(false);
-  expect((await counters(lab, "one"))["ttl-expired"] + (await counters(lab, "two"))["ttl-expired"]).toBe(1);
+  const expiredAt = async (node: string) => (await counters(lab, node))["ttl-expired"];
+  await eventually(async () => (await expiredAt("one")) + (await expiredAt("two"))).toBe(1);
   expect((await xtrIn(lab, "xtr-a", "trace", "10.9.0.1")).stdout).toMatch(
     /3 +203.0.113.10 path 0x800003 +- +the path loops/,
   );
