@@ -13,6 +13,7 @@ class SlowFirst extends BaseSequencer {
 export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
+    setupFiles: ["test/support/seed.ts"],
     testTimeout: 180_000,
     hookTimeout: 60_000,
     // The tests in namespaces spend some of their time waiting.
