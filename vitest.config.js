@@ -14,7 +14,8 @@ export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     setupFiles: ["test/support/seed.ts"],
-    testTimeout: 180_000,
+    // It ends a hang, and must not judge speed: a busy machine is several times slower.
+    testTimeout: 420_000,
     hookTimeout: 60_000,
     // The tests in namespaces spend some of their time waiting.
     maxWorkers: 3,

@@ -44,7 +44,7 @@ const flows = (lab: Lab, node: string) =>
 test("an edge learns three paths, each takes its own links, a distant cut is left, and a withdrawal frees IDs", async () => {
   const lab = await shipped("path-diversity", "host-d");
   // Traffic keeps the probes fast.
-  lab.node("host-s").spawn(["ping", "-i", "0.5", "-w", "170", FAR], { stdio: "ignore" });
+  lab.node("host-s").spawn(["ping", "-i", "0.5", "-w", "400", FAR], { stdio: "ignore" });
   await eventually(() => statesAt(lab, "s")).toBe("up,up,up");
   await eventually(() => statesAt(lab, "d", "10.1.0.2")).toBe("up,up,up");
 

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { ROOT, run } from "../support/commands.js";
 import { scratchDirectory, scratchFile } from "../support/files.js";
 
-const TIMEOUT_MS = 400_000;
+const TIMEOUT_MS = 900_000;
 
 async function succeed(cwd: string, ...command: string[]) {
   const result = await run(command, {
