@@ -7,8 +7,8 @@ import { Replay } from "../../planning/routes/replay.js";
 import { Viewpoint } from "../../planning/routes/viewpoint.js";
 import type { Plan, PlanFlags, PlanOptions } from "./plan.js";
 
-/** They take some 400 bytes each. */
-const MAX_ROUTES = 3_000_000;
+/** A table's routes take 750 bytes each, and Node's heap is 2 GB on most machines. */
+const MAX_ROUTES = 2_000_000;
 
 export interface RoutesFlags extends PlanFlags {
   as?: number;
