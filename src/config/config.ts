@@ -104,7 +104,7 @@ export function neighboursOf({ paths, bgp }: Config): Address[][] {
   return [...new Map(all.map((addresses) => [addresses.join(), addresses])).values()];
 }
 
-/** A key file is read only by a router that runs: `xtr check` need not be allowed to. */
+/** Loading a configuration reads no key file, as `xtr check` need not be allowed to. */
 export function keyOf({ key, keyFile = "" }: Keyed): Secret {
   if (key) return key;
   const text = readText(keyFile, 1).replace(/\n+$/, "");
@@ -113,8 +113,9 @@ export function keyOf({ key, keyFile = "" }: Keyed): Secret {
 }
 
 /** With the key files read, so that a change to one shows. */
-export function withKeys(config: Config): Config {
-  const read = <T extends Keyed>(entry: T): T => ({ ...entry, key: keyOf(entry) });
+export function withKeys(config: Config, isWanted: (keyFile: string) => boolean = () => true): Config {
+  const read = <T extends Keyed>(entry: T): T =>
+    entry.keyFile && isWanted(entry.keyFile) ? { ...entry, key: keyOf(entry) } : entry;
   const { mapServers, sites, itrs, lispSec } = config;
   return {
     ...config,

@@ -5,7 +5,7 @@ import { parseCidr, Prefix } from "../net/prefix.js";
 import { MappingList, type Locators } from "./mapping-list.js";
 import { remoteLocator } from "./schema.js";
 import { prefix as prefixValue } from "./values.js";
-import { InvalidFileError, readText, type FileProblem } from "./yaml-file.js";
+import { InvalidFileError, readText, splitByKey, type FileProblem } from "./yaml-file.js";
 
 const MAX_PROBLEMS = 100;
 const MAX_MEGABYTES = 128;
@@ -107,7 +107,10 @@ export function readLocators(
       value.length === 1 ? value[0] : value,
     ]);
     const { data, error } = remoteLocator.safeParse(Object.fromEntries(plain));
-    if (!data) return [...error.issues[0].path, error.issues[0].message].join(": ");
+    if (!data) {
+      const [{ path, message }] = splitByKey(error.issues[0]);
+      return [...path, message].join(": ");
+    }
     locators.push(data);
   }
   return objectionTo(locators) ?? locators;

@@ -13,7 +13,7 @@ const MAX_REPLICAS = 8;
 /** Taken exactly as written, and never repeated in a message. */
 const secret = z
   .string("expected text")
-  .min(1, "is empty")
+  .min(1, "is empty; quote a key that starts with #, ! or &")
   .transform((text) => new Secret(text));
 
 export const keyed = { key: secret.optional(), "key-file": filePath.optional() };

@@ -12,7 +12,7 @@ import { pathEntry } from "./path-ids.js";
 import { probing, routeControl, uplinkTerms } from "./route-control.js";
 import {
   address,
-  duration,
+  durationThat,
   filePath,
   flag,
   identifier,
@@ -118,14 +118,14 @@ const forwarders = scalar(
     /^auto$/i.test(text) ? "auto" : integer(1, MAX_FORWARDERS).safeParse(text).data,
 );
 
-const ttl = duration.refine(
-  ({ ms }) => ms % 60_000 === 0 && ms > 0 && ms < 2 ** 31 * 60_000,
+const ttl = durationThat(
+  (ms) => ms % 60_000 === 0 && ms > 0 && ms < 2 ** 31 * 60_000,
   "must be whole minutes, 1m or more",
 );
 
 const mapCache = section({
   limit: integer(1, 10_000_000).default(100_000),
-  "idle-timeout": duration.refine(({ ms }) => ms >= 1000, "must be 1s or more").default(DEFAULT_IDLE_TIMEOUT),
+  "idle-timeout": durationThat((ms) => ms >= 1000, "must be 1s or more").default(DEFAULT_IDLE_TIMEOUT),
   "on-miss": oneOf("hold", "forward").optional(),
 });
 

@@ -8,6 +8,7 @@ import { Duration } from "../base/duration.js";
 import { Address } from "../net/address.js";
 import { isRoutable, parseCidr, Prefix } from "../net/prefix.js";
 import { DataHeader } from "../wire/data-header.js";
+import { withoutSecrets } from "./secret-spans.js";
 
 /** What is wrong with a value, and the remedy. */
 export class Problem {
@@ -24,7 +25,8 @@ export function scalar<T>(
     error: ({ input }) => (input === undefined ? `is missing; give ${expected}` : `expected ${expected}`),
   });
   return text.meta({ description: expected, ...hints }).transform((input, context) => {
-    const value = read(input.trim()) ?? new Problem(`expected ${expected}, not ${JSON.stringify(input)}`);
+    const value =
+      read(input.trim()) ?? new Problem(`expected ${expected}, not ${JSON.stringify(withoutSecrets(input))}`);
     if (!(value instanceof Problem)) return value;
     context.addIssue({ code: "custom", message: value.message });
     return z.NEVER;
@@ -92,17 +94,26 @@ export const interfaceName = scalar("an interface name such as eth0", (text) =>
   /^\w[\w.+-]{0,14}$/.test(text) ? text : undefined,
 );
 
-export const duration = scalar("a duration such as 50ms, 2s, 1m or 24h", (text) =>
-  /^[\d.]+$/.test(text)
-    ? new Problem(`${text} has no unit; write ${text}ms or ${text}s`)
-    : Duration.parse(text),
-);
+/** @param requirement What `fits` asks for, starting with "must". */
+export function durationThat(fits: (ms: number) => boolean, requirement: string): z.ZodType<Duration> {
+  return scalar("a duration such as 50ms, 2s, 1m or 24h", (text) => {
+    if (!/^[\d.]+$/.test(text)) {
+      const value = Duration.parse(text);
+      return value && !fits(value.ms) ? new Problem(requirement) : value;
+    }
+    const meanings = ["ms", "s", "m", "h"]
+      .map((unit) => text + unit)
+      .filter((each) => fits(Duration.parse(each)?.ms ?? NaN));
+    const remedy = meanings.length > 0 ? `write ${meanings.slice(0, 2).join(" or ")}` : `it ${requirement}`;
+    return new Problem(`${text} has no unit; ${remedy}`);
+  });
+}
+
+export const duration = durationThat((ms) => ms >= 0, "must be a duration such as 2s");
 
 export function durationBetween(least: string, most: string): z.ZodType<Duration> {
-  return duration.refine(
-    ({ ms }) => ms >= duration.parse(least).ms && ms <= duration.parse(most).ms,
-    `must be from ${least} to ${most}`,
-  );
+  const [low, high] = [least, most].map((text) => duration.parse(text).ms);
+  return durationThat((ms) => ms >= low && ms <= high, `must be from ${least} to ${most}`);
 }
 
 export const filePath = scalar("a path", (text) => text || undefined);

@@ -4,6 +4,7 @@ import { isMap, isNode, isScalar, isSeq, LineCounter, type Document, type YAMLEr
 import type { z } from "zod";
 import { fileProblem, messageOf, UserError } from "../base/errors.js";
 import { decodeText } from "../base/text.js";
+import { KEY_REMEDY, secretFinder } from "./secret-spans.js";
 import { parseWithinLimits, TextProblem } from "./yaml-limits.js";
 
 export interface FileProblem {
@@ -38,12 +39,16 @@ export function loadYaml<T>(file: string, schema: z.ZodType<T>): T {
 export function parseYaml<T>(text: string, file: string, schema: z.ZodType<T>): T {
   const lineCounter = new LineCounter();
   const lineAt = (offset: number): number => Math.max(1, lineCounter.linePos(offset).line);
+  const syntaxError = (offset: number, message: string): InvalidFileError =>
+    new InvalidFileError([
+      { file, line: lineAt(offset), message: secretFinder(text)(offset, offset + 1) ? KEY_REMEDY : message },
+    ]);
   let document: Document;
   try {
     document = parseWithinLimits(text, lineCounter);
   } catch (problem) {
     if (!(problem instanceof TextProblem)) throw problem;
-    throw new InvalidFileError([{ file, line: lineAt(problem.offset), message: problem.message }]);
+    throw syntaxError(problem.offset, problem.message);
   }
   // Later syntax errors are mostly echoes of the first.
   const error = document.errors.at(0);
@@ -54,7 +59,7 @@ export function parseYaml<T>(text: string, file: string, schema: z.ZodType<T>): 
     const message = space
       ? "has a no-break space, as text pasted from a page does; use a plain space"
       : explain(error, text);
-    throw new InvalidFileError([{ file, line: lineAt(space?.index ?? error.pos[0]), message }]);
+    throw syntaxError(space?.index ?? error.pos[0], message);
   }
 
   let value: unknown;
@@ -66,12 +71,14 @@ export function parseYaml<T>(text: string, file: string, schema: z.ZodType<T>): 
   const result = schema.safeParse(value);
   if (result.success) return result.data;
 
-  const problems = result.error.issues.flatMap(splitByKey).map(({ path, message }) => ({
-    file,
-    line: lineAt(offsetOf(document, path)),
-    key: formatPath(path),
-    message,
-  }));
+  const mayBeSecret = secretFinder(text);
+  const problems = result.error.issues.flatMap(splitByKey).map(({ path, message, unknownKey }) => {
+    const offset = offsetOf(document, path);
+    const line = lineAt(offset);
+    return unknownKey !== undefined && mayBeSecret(offset, offset + unknownKey.length)
+      ? { file, line, key: formatPath(path.slice(0, -1)), message: KEY_REMEDY }
+      : { file, line, key: formatPath(path), message };
+  });
   throw new InvalidFileError(problems.sort((a, b) => a.line - b.line));
 }
 
@@ -112,10 +119,16 @@ function explain(error: YAMLError, text: string): string {
 }
 
 /** One issue lists all the unknown keys of a mapping, with a line of message for each. */
-function splitByKey(issue: z.core.$ZodIssue): { path: PropertyKey[]; message: string }[] {
+export function splitByKey(
+  issue: z.core.$ZodIssue,
+): { path: PropertyKey[]; message: string; unknownKey?: string }[] {
   if (issue.code !== "unrecognized_keys") return [issue];
   const messages = issue.message.split("\n");
-  return issue.keys.map((key, i) => ({ path: [...issue.path, key], message: messages[i] ?? issue.message }));
+  return issue.keys.map((key, i) => ({
+    path: [...issue.path, key],
+    message: messages[i] ?? issue.message,
+    unknownKey: key,
+  }));
 }
 
 /** Where the deepest part of `path` that exists in the document starts. */

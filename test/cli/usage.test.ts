@@ -38,6 +38,14 @@ test("check needs none of the host's addresses, and prints the canonical form", 
   ]);
 });
 
+test("check refuses a key file that run would", async () => {
+  const sites = { name: "a", eids: "10.1.0.0/24", "key-file": scratchFile("\n", "a.key") };
+  expect(await xtr("check", scratchFile(JSON.stringify({ locators: "192.0.2.10", sites })))).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("a.key: the key file is empty"),
+  });
+});
+
 test("check lists every problem, and run the first", async () => {
   const file = scratchFile("locators: x\neids: y");
   const lines = async (command: string) => {

@@ -47,7 +47,7 @@ test.each([
   ["10.2.0.1/24 198.51.100.10", "10.2.0.1/24 has host bits set; write 10.2.0.0/24"],
   ["10.2.0.0/24", "has no locator"],
   ["10.2.0.0/24 weight=1", "weight=1 comes before any locator"],
-  ["10.2.0.0/24 198.51.100.10 wieght=1", 'unknown key; did you mean "weight"'],
+  ["10.2.0.0/24 198.51.100.10 wieght=1", 'wieght: unknown key; did you mean "weight"'],
   ["10.2.0.0/24 198.51.100.300", "address: expected an IP address"],
   ["10.2.0.0/24 2001:db8::1", "all are IPv6"],
   ["10.9.0.0/24 198.51.100.11", "10.9.0.0/24 is on line 1 too"],

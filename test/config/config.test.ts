@@ -159,7 +159,8 @@ test.each([
   ["map-resolvers: '2001:db8::1'", /map-resolvers\[0\]: is IPv6 and this router has no IPv6 locator/],
   ["map-version: 5", /add network: trusted/],
   ["ttl: 90s", /whole minutes/],
-  ["ttl: 15", /has no unit/],
+  ["ttl: 15", /has no unit; write 15m or 15h/],
+  ["map-cache: { idle-timeout: 0 }", /has no unit; it must be 1s or more/],
   ["sites: { name: a, key: k }", /sites\[0\].eids: is missing/],
   ["rtr: {}", /rtr.destinations: is missing/],
   ["use-proxy-etrs: 203.0.113.1", /add map-resolvers/],
@@ -176,4 +177,33 @@ sites:
   const config = loadConfig(file);
   expect(config.sites.map((site) => keyOf(site).reveal())).toEqual(["0x0010", " two words"]);
   expect(JSON.stringify(canonicalForm(config))).not.toMatch(/0010|words/);
+});
+
+test.each([
+  "{ address: 203.0.113.10, key:SEKRIT }",
+  "{ address: 203.0.113.10, key=SEKRIT }",
+  "{ address: 203.0.113.10, key SEKRIT }",
+  "{ address: 203.0.113.10, Key:SEKRIT }",
+  "{ address: 203.0.113.10 key: SEKRIT }",
+  "{ address: 203.0.113.10 key=SEKRIT }",
+  "{ address: 203.0.113.10, key: abc,SEKRIT }",
+  "{ address: 203.0.113.10, key: abc, SEKRIT, key-id: 1 }",
+  "{ address: 203.0.113.10, key: abc}SEKRIT }",
+  ...["*", "|", ">", "!", "&", "#", "@", "[", "{", '"', "'", '"\\', "- ", "? ", "a: ", '"a"', "!a!"].map(
+    (start) => `\n  address: 203.0.113.10\n  key: ${start}SEKRIT`,
+  ),
+  "\n  address: 203.0.113.10\n  key:SEKRIT",
+  "\n  address: 203.0.113.10\n    key SEKRIT",
+])("a slip beside a key is refused, and does not show it: %j", (server) => {
+  const message = problem(`${SITE}map-servers: ${server}`);
+  expect(message).toMatch(/^site.yaml:\d+: /);
+  expect(message).not.toContain("SEKRIT");
+});
+
+test.each([
+  ["{ address: 203.0.113.10, key: a, algoritm: sha1 }", /algoritm: unknown key; did you mean "algorithm"/],
+  ["{ address: 203.0.113.10, key: a, key: b }", /key: is given twice/],
+  ["{ address: 203.0.113.10, key:a }", /map-servers\[0\]: cannot be read at a key; write it as key: "…"/],
+])("other slips on a key's line are named: %s", (server, message) => {
+  expect(problem(`${SITE}map-servers: ${server}`)).toMatch(message);
 });
