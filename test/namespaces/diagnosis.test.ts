@@ -33,6 +33,18 @@ test("explain, doctor and --watch, on a path with a black hole", async () => {
     "mtu",
   ]);
 
+  await lab
+    .router("xtr-a")
+    .reconfigure({ paths: { id: 0x800001, from: "192.0.2.1", deliver: { via: "10.1.0.2" } } });
+  const unreached = async () =>
+    (await lab.router("xtr-a").ask({ command: "examine" })).exits.unreachedNeighbours;
+  const inbound = async () => (await json("explain", "10.2.0.2", "10.1.0.2")).fate;
+  await lab.node("core").run(["nft", "flush ruleset"]);
+  expect([await inbound(), await unreached()]).toEqual(["delivered", []]);
+  await lab.node("xtr-a").ip("link set site-a down");
+  await eventually(unreached).toEqual(["10.1.0.2"]);
+  expect(await inbound()).toBe("unroutable");
+
   const watcher = lab.node("xtr-a").spawn([...XTR, "show", "--watch", "200ms", "--json"]);
   let last = {};
   createInterface(watcher.stdout).on("line", (line) => (last = JSON.parse(line)));

@@ -4,7 +4,8 @@ import { warn, type Verdict } from "./finding.js";
 const FIXES: Record<string, string | undefined> = {
   "source-not-eid": "add the senders' prefix to `eids`, or keep their packets out of the `overlay`",
   "no-mapping": "add a mapping or `map-resolvers`, or narrow the `overlay`",
-  "no-path": "see `xtr show map-cache` for an entry with no usable locator",
+  "no-path":
+    "see `xtr show map-cache` for an entry with no usable locator, or `xtr show path-ids` for a neighbour that lacks the packets' family",
   unresolved: "see `xtr show map-cache` for the destinations, and ask about one with `xtr lig`",
   "ttl-expired": "look for a loop among RTRs or Path-IDs with `xtr trace`",
   "too-many-headers": "look for a locator that another router routes into its tunnel",
@@ -20,7 +21,8 @@ const FIXES: Record<string, string | undefined> = {
   "bad-destination-version": "raise this site's `map-version` above any that it has had",
   "request-not-ours": "correct the peer's mapping for this site, or add the prefix to `eids`",
   "request-looping": "see that no Map-Server forwards to itself",
-  "control-unexpected": "correct the `map-servers` or `map-resolvers` of the router that sends them here",
+  "control-unexpected":
+    "correct the `map-servers` or `map-resolvers` of the router that sends them here; or, on a distributor, add it to `bgp.customers`",
   "request-wrong-key": "give the ITR's `lisp-sec` and the resolver's `itrs` the same `key` and `key-id`",
   "reply-unsigned": "see the log for the sender; it lacks LISP-SEC, or is a forger",
   "reply-forged": "see the log for the sender; the reply was altered or forged",

@@ -17,6 +17,7 @@ import { bgpReport } from "../reports/bgp.js";
 import { coopReport } from "../reports/coop.js";
 import { measuredPath, rounded } from "../reports/paths.js";
 import { summaryReport } from "../reports/summary.js";
+import { examineExits } from "./examine-exits.js";
 import { examineHost } from "./examine-host.js";
 import { examineRoutes, hostIn } from "./examine-routes.js";
 import type { MtuFacts, Needs, ResolverFacts, RouterFacts } from "./facts.js";
@@ -55,6 +56,7 @@ export async function examineRouter(router: Router): Promise<RouterFacts> {
     summary,
     bgp: bgpReport(router),
     coop: coopReport(router),
+    exits: examineExits(router),
     resolvers,
     paths: pathFacts,
     mtus,

@@ -54,7 +54,7 @@ export function hostIn({ address, length }: Prefix): Address {
 }
 
 /** Whether any of it is reached otherwise than by the default route of an uplink. */
-async function isRouted(prefix: Prefix, space: InstanceConfig, host: HostNetwork): Promise<boolean> {
+export async function isRouted(prefix: Prefix, space: InstanceConfig, host: HostNetwork): Promise<boolean> {
   const devices = host.interfaces.filter(({ enabled, carrier }) => enabled && carrier);
   // A tenant's table leads to its interfaces whatever the host's routes say.
   if (space.id !== 0) return devices.some(({ name }) => space.interfaces.includes(name));

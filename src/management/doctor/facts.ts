@@ -63,14 +63,24 @@ export interface MtuFacts {
   isXtr: boolean;
 }
 
+export interface ExitFacts {
+  /** Those that it hands packets to, and that no interface with a carrier leads to. */
+  unreachedNeighbours: string[];
+  /** How many of BGP's were looked at, and how many of those have no route with an exit. */
+  prefixes: number;
+  stranded: number;
+  strandedNextHop: string | null;
+}
+
 export interface RouterFacts {
   host: HostFacts;
   needs: Needs;
   routes: RouteFacts;
   summary: SummaryReport;
   bgp: BgpReport;
-  /** A router of an earlier release gives none. */
+  /** A router of an earlier release gives neither of these two. */
   coop?: CoopReport;
+  exits?: ExitFacts;
   resolvers: ResolverFacts[];
   /** `isStranded`: some destination that has it has no working path. */
   paths: { total: number; up: number; failing: number; worst: (MeasuredPath & { isStranded: boolean })[] };

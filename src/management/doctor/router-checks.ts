@@ -4,7 +4,7 @@ import type { BgpReport } from "../reports/bgp.js";
 import type { CoopReport } from "../reports/coop.js";
 import type { SummaryReport } from "../reports/summary.js";
 import { dropVerdicts } from "./drop-checks.js";
-import type { MtuFacts, ResolverFacts, RouterFacts } from "./facts.js";
+import type { ExitFacts, MtuFacts, ResolverFacts, RouterFacts } from "./facts.js";
 import { fail, findings, ok, warn, type Finding, type Verdict } from "./finding.js";
 import { checkHost } from "./host-checks.js";
 
@@ -36,6 +36,7 @@ export function checkRouter(facts: RouterFacts): Finding[] {
     ...findings("probes", probeVerdicts(facts.paths)),
     ...findings("mtu", facts.mtus.map(mtuVerdict)),
     ...findings("bgp", bgpVerdicts(facts.bgp)),
+    ...findings("exits", facts.exits ? exitVerdicts(facts.exits) : []),
     ...findings("coop", facts.coop ? coopVerdicts(facts.coop) : []),
     ...findings(
       "reload",
@@ -134,6 +135,21 @@ function bgpVerdicts({ neighbours, daemonPid }: BgpReport): Verdict[] {
           "check the addresses and AS numbers at both ends, and that TCP port 179 is open",
         ),
   );
+}
+
+function exitVerdicts({ unreachedNeighbours, prefixes, stranded, strandedNextHop }: ExitFacts): Verdict[] {
+  const verdicts = unreachedNeighbours.map((addresses) =>
+    fail(
+      `packets cannot be handed to ${addresses}`,
+      "bring up an interface on its network, or correct the address in `paths` or `bgp`",
+    ),
+  );
+  if (strandedNextHop === null) return verdicts;
+  const text = `${stranded} of ${prefixes} BGP prefixes have no route with an exit`;
+  return [
+    ...verdicts,
+    warn(text, `add next hops such as ${strandedNextHop} to \`bgp.exits\`; see \`xtr show routes\``),
+  ];
 }
 
 function coopVerdicts({ agents, egresses }: CoopReport): Verdict[] {

@@ -4,10 +4,12 @@ import { pathIdSuffix } from "../../base/format.js";
 import type { InstanceConfig } from "../../config/config.js";
 import { classesOf } from "../../config/route-control.js";
 import { Address } from "../../net/address.js";
+import { Prefix } from "../../net/prefix.js";
 import type { OpenInstance } from "../../router/data-plane.js";
 import type { Router } from "../../router/router.js";
 import type { Tunnel } from "../../router/tunnel.js";
 import { LispPort, overheadBytes } from "../../wire/data-header.js";
+import { isRouted } from "../doctor/examine-routes.js";
 import { wayText, type HostWay } from "../host-route.js";
 import { mapCacheReport } from "../reports/map-cache.js";
 import { wayFromSite, wayOutOfTunnel } from "./host-way.js";
@@ -98,7 +100,15 @@ export async function explain(router: Router, packet: PacketQuestion): Promise<E
   );
   if (run.isLookedUp) addMapping(report, router, tunnel, sample.destination, run);
   if (run.fate !== "delivered" && run.fate !== "native") return report;
-  return noteWay(await wayOutOfTunnel(sample, space.id), run.fate);
+  const way = await wayOutOfTunnel(sample, space.id);
+  const isForSite =
+    run.fate === "delivered" &&
+    way.device !== null &&
+    !way.isLocal &&
+    covering(space.eids, sample.destination);
+  return isForSite && !(await isRouted(new Prefix(sample.destination), space, tunnel.host))
+    ? noteWay(way, "unroutable", ": no route leads into the site")
+    : noteWay(way, run.fate);
 }
 
 function directionOf({ source, destination }: Sample, space: InstanceConfig): Direction {
