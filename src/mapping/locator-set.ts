@@ -72,6 +72,7 @@ export class LocatorSet implements PathUser {
     private readonly paths: Paths,
     private readonly steering?: Steering,
     predecessor?: LocatorSet,
+    reason = "the mapping changed",
   ) {
     const usableLocals = locals.filter(({ priority }) => priority !== UNUSABLE_PRIORITY);
     try {
@@ -96,7 +97,7 @@ export class LocatorSet implements PathUser {
     this.isWary = this.candidates.some(({ path }) => path.pair.report.state === "up");
     this.lastSwitch = predecessor?.lastSwitch;
     if (predecessor) steering?.inherit(this, predecessor);
-    this.rebalance("the mapping changed");
+    this.rebalance(reason);
   }
 
   get mbps(): number {

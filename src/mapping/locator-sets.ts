@@ -57,7 +57,10 @@ export class LocatorSets {
     [this.locals, this.steering] = [locals, steering];
     const olds = Array.from(this.byKey.values(), ({ set }) => set);
     const successors = new Map(
-      olds.map((old) => [old.group, new LocatorSet(old.locators, locals, this.paths, steering, old)]),
+      olds.map((old) => [
+        old.group,
+        new LocatorSet(old.locators, locals, this.paths, steering, old, "the configuration changed"),
+      ]),
     );
     retarget(successors);
     this.byGroup.clear();

@@ -37,12 +37,12 @@ export class Controller {
     private readonly makePolicy: (settings: PolicySettings) => Policy = POLICIES[settings.policy],
   ) {}
 
-  /** For a mapping that replaces this one's. It starts from the same choices, or every change could move traffic. */
+  /** For a mapping that replaces this one's. It has the same choices and memory, or changes could cause or prevent a move. */
   successor(): Controller {
     const next = new Controller(this.settings, this.loads, this.makePolicy);
     next.split = this.split;
-    for (const [key, { path }] of this.choices)
-      if (path) next.choices.set(key, { policy: this.makePolicy(this.settings), path });
+    for (const [key, { policy, path }] of this.choices)
+      if (path) next.choices.set(key, { policy: policy.copy?.() ?? policy, path });
     return next;
   }
 

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { SILENT } from "../../src/base/log.js";
 import { parseConfig } from "../../src/config/config.js";
 import { coop } from "../../src/config/coop.js";
 import { Agent } from "../../src/coop/agent.js";
@@ -9,7 +10,6 @@ import { Address } from "../../src/net/address.js";
 import { Prefix } from "../../src/net/prefix.js";
 import { cooperative, utilityOf } from "../../src/route-control/policies/cooperative.js";
 import { DecodeError } from "../../src/wire/errors.js";
-import { SILENT } from "../support/forwarder-harness.js";
 import { Random } from "../support/random.js";
 
 const OPEN = { type: "open", version: 1, as: 64500, peerId: 7 };

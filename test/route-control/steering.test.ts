@@ -31,6 +31,18 @@ describe.each(POLICY_NAMES)("%s", (policy) => {
     sim.links.a2.loss = 1;
     expect(sim.timeTo("a1 b1")).toBeLessThan(500);
   });
+
+  test("leaves a path that degrades while the far site keeps changing its weights", () => {
+    const sim = steered(
+      policy.startsWith("choose-good") ? { policy, bounds: { delay: "100ms" } } : { policy },
+    );
+    sim.delay({ b2: 50 });
+    for (let weight = 1; weight <= 50; weight++) {
+      sim.a.data.map("10.2.0.0/24", [b1, { address: b2, weight }]);
+      sim.run(300);
+    }
+    expect(sim.used()).toBe("a2 b1");
+  });
 });
 
 test("on equal jittery paths sociable control stays put, where choose-best does not", () => {

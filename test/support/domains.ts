@@ -1,4 +1,5 @@
 /** ASes with one router each: real distributors, forwarders and probers, on simulated links and BGP sessions. */
+import { SILENT } from "../../src/base/log.js";
 import { isStaticIn, neighboursOf, parseConfig } from "../../src/config/config.js";
 import { Distributor } from "../../src/diversity/distributor.js";
 import { asPathText } from "../../src/diversity/route.js";
@@ -8,7 +9,7 @@ import { Prober } from "../../src/reachability/prober.js";
 import { Reachability } from "../../src/reachability/reachability.js";
 import { distributorOptionsOf } from "../../src/router/distribution.js";
 import { proberSettingsOf } from "../../src/router/sidecar.js";
-import { Harness, SILENT } from "./forwarder-harness.js";
+import { Harness } from "./forwarder-harness.js";
 import { lisp, packet } from "./packets.js";
 import { Random } from "./random.js";
 

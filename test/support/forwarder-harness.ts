@@ -1,4 +1,5 @@
 /** A real forwarder on real tables, with the kernel replaced by arrays and the clock by a number. */
+import { SILENT } from "../../src/base/log.js";
 import { Forwarder } from "../../src/forwarding/forwarder.js";
 import {
   Arena,
@@ -60,8 +61,6 @@ type LocatorSpec =
       via?: Address[];
       reachable?: boolean;
     };
-
-export const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
 
 const SOCKET = 5;
 const tunOf = (instance: number) => 10 + (instance % 500);

@@ -1,11 +1,12 @@
 /** Two routers' probing and route control, on simulated links and a clock that is a number. */
+import { SILENT } from "../../src/base/log.js";
 import { parseConfig } from "../../src/config/config.js";
 import { Address } from "../../src/net/address.js";
 import { Prober } from "../../src/reachability/prober.js";
 import { Reachability } from "../../src/reachability/reachability.js";
 import { proberSettingsOf } from "../../src/router/sidecar.js";
 import { InstanceFlag } from "../../src/tables/shared.js";
-import { Harness, SILENT } from "./forwarder-harness.js";
+import { Harness } from "./forwarder-harness.js";
 import { packet } from "./packets.js";
 import { Random } from "./random.js";
 

@@ -16,8 +16,11 @@ export function utilityOf(delayMs: number, worthlessMs: number): number {
 }
 
 /** The thesis has no damping, so sociable control decides when a gain is worth a move. Without prices, that is all it is. */
-export function cooperative(settings: PolicySettings): Policy {
-  const [priced, plain] = [new Sociable(settings), new Sociable(settings)];
+export function cooperative(
+  settings: PolicySettings,
+  priced = new Sociable(settings),
+  plain = new Sociable(settings),
+): Policy {
   const worthlessMs = Number.isFinite(settings.bounds.delayMs) ? settings.bounds.delayMs : WORTHLESS_MS;
   const withPrice = (option: Option): Option => {
     const { costMs, jitterMs, quote = UNKNOWN_PRICE } = option;
@@ -29,6 +32,7 @@ export function cooperative(settings: PolicySettings): Policy {
     };
   };
   return {
+    copy: () => cooperative(settings, priced.copy(), plain.copy()),
     decide(options, incumbent, nowMs) {
       if (options.every(({ quote }) => quote === undefined)) return plain.decide(options, incumbent, nowMs);
       const weighed = options.map(withPrice);

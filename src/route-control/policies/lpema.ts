@@ -22,11 +22,22 @@ export class Lpema {
     this.estimate += alpha * (value - this.estimate);
     this.last = value;
   }
+
+  copy(): Lpema {
+    const twin = new Lpema(this.estimate);
+    twin.last = this.last;
+    twin.gradients.push(...this.gradients);
+    return twin;
+  }
 }
 
 export function lpema(): Policy {
-  let averages = new Map<number, Lpema>();
+  return following(new Map());
+}
+
+function following(averages: ReadonlyMap<number, Lpema>): Policy {
   return {
+    copy: () => following(new Map(Array.from(averages, ([id, average]) => [id, average.copy()]))),
     decide(options, incumbent) {
       averages = new Map(options.map(({ id, costMs }) => [id, averages.get(id) ?? new Lpema(costMs)]));
       for (const { id, costMs } of options) averages.get(id)?.add(costMs);

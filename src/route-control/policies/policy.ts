@@ -16,6 +16,8 @@ export interface Option {
 export interface Policy {
   /** The option to use from now on, which may be the incumbent. Called once for each window. */
   decide(options: readonly Option[], incumbent: Option, nowMs: number): Option;
+  /** One that remembers the same, and goes on by itself. A policy without memory needs none. */
+  copy?(): Policy;
 }
 
 export interface PolicySettings {

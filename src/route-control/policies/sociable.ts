@@ -42,6 +42,16 @@ export class Sociable implements Policy {
     return best;
   }
 
+  copy(): Sociable {
+    const twin = new Sociable(this.settings, this.adapts);
+    [twin.costs, twin.agreeing, twin.restUntilMs] = [
+      structuredClone(this.costs),
+      this.agreeing,
+      this.restUntilMs,
+    ];
+    return twin;
+  }
+
   private noiseOf({ id, jitterMs }: Option): number {
     const changes = steps(this.costs.get(id) ?? []);
     return Math.max(changes.length > 0 ? NOISE_FACTOR * median(changes) : 0, jitterMs);
